@@ -1,10 +1,8 @@
 // Reads the manual: its pages, and their examples, headings and links.
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { fileURLToPath } from 'node:url'
 import { globSync } from 'tinyglobby'
-
-export const checkout: string = fileURLToPath(new URL('../..', import.meta.url))
+import { checkout } from '../support/package.ts'
 
 /** A `ts` block that is not marked `fragment`. */
 export interface Example {
@@ -28,8 +26,8 @@ export interface Page {
 
 const BLOCK = /^( *)(`{3,})(.*)\n([^]*?)^ *\2 *$/gm
 
-export function readManual(): Page[] {
-  const paths = globSync(['README.md', 'docs/**/*.md'], { cwd: checkout }).sort()
+export function readManual(globs: readonly string[] = ['README.md', 'docs/**/*.md']): Page[] {
+  const paths = globSync([...globs], { cwd: checkout }).sort()
   return paths.map((path) => parsePage(path, readFileSync(join(checkout, path), 'utf8')))
 }
 

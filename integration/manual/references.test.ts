@@ -2,7 +2,8 @@ import { existsSync, readFileSync } from 'node:fs'
 import { join, posix } from 'node:path'
 import { parseSync } from 'oxc-parser'
 import { describe, expect, test } from 'vitest'
-import { checkout, parsePage, readManual } from './pages.ts'
+import { checkout } from '../support/package.ts'
+import { parsePage, readManual } from './pages.ts'
 
 const pages = readManual()
 const pageAt = (path) => pages.find((page) => page.path === path)

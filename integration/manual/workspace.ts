@@ -1,22 +1,27 @@
-// A temporary copy of the package with the manual's examples in it, checked and compiled by one run of tsc.
+// The built package in a temporary folder, with the manual's examples in it, checked and compiled by one run of tsc.
 import { cpSync, mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { dirname, join, posix } from 'node:path'
+import { buildPackage, checkout } from '../support/package.ts'
 import { Child } from '../support/processes.ts'
-import { checkout, type Example, type Page } from './pages.ts'
+import type { Example, Page } from './pages.ts'
 
 export class Workspace {
   readonly #root: string = realpathSync(mkdtempSync(join(tmpdir(), 'ambit-manual-')))
   #diagnostics: string[] = []
 
-  async compile(pages: readonly Page[]): Promise<void> {
-    // The source stands where the build would, so that examples reach it through the package's real `exports`.
-    cpSync(join(checkout, 'src'), join(this.#root, 'dist'), { recursive: true })
-    cpSync(join(checkout, 'package.json'), join(this.#root, 'package.json'))
+  /** `fixtures` is a folder of programs that are only compiled. */
+  async compile(pages: readonly Page[], fixtures?: string): Promise<void> {
+    buildPackage(this.#root)
+    if (fixtures !== undefined) cpSync(fixtures, join(this.#root, 'fixtures'), { recursive: true })
     symlinkSync(join(checkout, 'node_modules'), join(this.#root, 'node_modules'), 'junction')
     const files = pages.flatMap((page) => page.examples.map((example) => this.#write(page, example)))
     const { compilerOptions } = JSON.parse(readFileSync(join(checkout, 'tsconfig.json'), 'utf8'))
-    const config = { compilerOptions: { ...compilerOptions, paths: {}, noEmit: false, rootDir: '.' }, files }
+    const config = {
+      compilerOptions: { ...compilerOptions, paths: {}, noEmit: false, rootDir: '.' },
+      files,
+      include: ['fixtures'],
+    }
     writeFileSync(join(this.#root, 'tsconfig.json'), JSON.stringify(config))
 
     const tsc = join(checkout, 'node_modules/typescript/bin/tsc')
@@ -30,12 +35,9 @@ export class Workspace {
     return this.#diagnostics.filter((text) => text.startsWith(`${fileOf(page, example)}(`))
   }
 
-  /**
-   * Its complaints about the set-up, such as its options. The source is left to `npm run typecheck`: here an example's
-   * imports can augment the types that it was written against, which cannot happen to the built package.
-   */
+  /** Its complaints about all else: the fixtures, and the set-up. */
   get otherErrors(): string[] {
-    return this.#diagnostics.filter((text) => !/^(manual|dist)\//.test(text))
+    return this.#diagnostics.filter((text) => !text.startsWith('manual/'))
   }
 
   /** The example has nothing of the test's environment but PATH. It is killed if it does not end by itself. */
