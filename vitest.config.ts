@@ -2,14 +2,13 @@ import { fileURLToPath } from 'node:url'
 import { defineConfig } from 'vitest/config'
 
 const source = (path: string): string => fileURLToPath(new URL(`src/${path}`, import.meta.url))
-const core = ['src/runtime/**/*.test.ts']
+const core = ['src/{scope,resolve,container}/**/*.test.ts']
 
 export default defineConfig({
   resolve: {
     alias: [
       { find: /^ambit-di$/, replacement: source('index.ts') },
-      { find: /^ambit-di\/fastify$/, replacement: source('adapters/fastify/index.ts') },
-      { find: /^ambit-di\/(.+)$/, replacement: source('adapters/$1.ts') },
+      { find: /^ambit-di\/(.+)$/, replacement: source('adapters/$1/index.ts') },
     ],
   },
   test: {

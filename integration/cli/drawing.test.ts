@@ -2,7 +2,7 @@ import { execFileSync, spawnSync } from 'node:child_process'
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { beforeAll, describe, expect, test } from 'vitest'
-import { sideInstall } from '../../scripts/side-install.ts'
+import { sideInstall } from '../support/side-install.ts'
 import { checkout, Project } from './projects.ts'
 
 /** What a reader sees. A box's text has a line for its name, and one for each note. */

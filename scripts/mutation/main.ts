@@ -1,7 +1,7 @@
 // Seeds faults in src/runtime with Stryker, and lists those that no test notices. Arguments go to `stryker run`.
 import { spawnSync } from 'node:child_process'
 import { join } from 'node:path'
-import { sideInstall } from '../side-install.ts'
+import { sideInstall } from '../../integration/support/side-install.ts'
 
 // Stryker reads tsconfig.json through the compiler API, which TypeScript 7 does not have.
 const tools = sideInstall({

@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict'
 import { cpSync } from 'node:fs'
 import { join } from 'node:path'
-import { nodeBinary } from '../side-install.ts'
+import { nodeBinary } from '../../integration/support/side-install.ts'
 import type { Consumer } from './consumer.ts'
 import { manifest } from './sources.ts'
 import { step } from './steps.ts'

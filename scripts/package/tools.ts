@@ -1,5 +1,5 @@
 import { join } from 'node:path'
-import { sideInstall } from '../side-install.ts'
+import { sideInstall } from '../../integration/support/side-install.ts'
 import { checkout } from './sources.ts'
 
 export const NODES = [20, 24] as const

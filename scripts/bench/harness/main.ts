@@ -1,7 +1,7 @@
 // Runs a benchmark from the command line.
 import { execFileSync } from 'node:child_process'
 import { availableParallelism, cpus, totalmem } from 'node:os'
-import { nodeBinary } from '../../side-install.ts'
+import { nodeBinary } from '../../../integration/support/side-install.ts'
 import { printTargets, printWorkload } from '../report/console.ts'
 import { publish } from '../report/page.ts'
 import { readOptions } from './options.ts'

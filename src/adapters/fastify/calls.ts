@@ -1,7 +1,7 @@
 // Wraps a handler or a hook, so that it runs in its request's scope and the exchange knows when it has ended.
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { currentScope } from '../../index.ts'
-import { enter, enterContainer } from '../../runtime/host.ts'
+import { Host } from '../../container/host.ts'
 import { exchangeOf, type Exchange } from './exchange.ts'
 import { noteReply, openEarly } from './intake.ts'
 import { isNodeStream, isThenable } from './payload.ts'
@@ -45,7 +45,7 @@ export function watch(fn: Callable, step: Step): Callable {
     if (exchange === undefined) return outsideScopes(fn, this, args)
     // Fastify would have stopped here, had the failed commit not taken an earlier hook's reply back.
     if (exchange.isCalledOff && (step.role === 'gate' || step === HANDLER)) return undefined
-    return enter(exchange.scope, start, new Call(exchange, step, fn, this, args, done))
+    return exchange.work.enter(start, new Call(exchange, step, fn, this, args, done))
   })
 }
 
@@ -72,7 +72,7 @@ export function withName<F extends object>(name: string, fn: F): F {
 /** For a request that has no scope yet, and must not see the scope of another. */
 export function outsideScopes(fn: Callable, self: unknown, args: unknown[]): unknown {
   const foreign = currentScope()
-  return foreign === undefined ? fn.apply(self, args) : enterContainer(foreign.container, () => fn.apply(self, args))
+  return foreign === undefined ? fn.apply(self, args) : new Host(foreign.container).enter(() => fn.apply(self, args))
 }
 
 const start = (call: Call): unknown => call.start()
@@ -175,7 +175,7 @@ class Call {
     this.#next = next
     this.#failed = failed
     this.#result = result
-    enter(this.#exchange.scope, resume, this)
+    this.#exchange.work.enter(resume, this)
   }
 
   #interceptDone(): void {
@@ -186,7 +186,7 @@ class Call {
       this.#conclude(Boolean(error), error)
       try {
         // It may be called from anywhere, even from another request's context.
-        enter(exchange.scope, () => done(error, payload))
+        exchange.work.enter(() => done(error, payload))
       } finally {
         if (this.#counted) exchange.callbacks--
         this.#counted = false

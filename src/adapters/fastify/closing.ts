@@ -1,7 +1,7 @@
 // Ties the closing of an app to the stop of its container, whichever of them begins.
 import type { FastifyInstance } from 'fastify'
 import { currentScope, optional, type Container, type Scope, type StopOptions } from '../../index.ts'
-import { holdStop, startEnded, stopSignals, wouldWaitForItself } from '../../runtime/host.ts'
+import type { Host, StopHold } from '../../container/host.ts'
 import type { Callable } from './calls.ts'
 import { Connections } from './connections.ts'
 import { INTAKE, type Intake } from './intake.ts'
@@ -19,7 +19,7 @@ export function tieClosing(
   stopOptions: StopOptions | undefined,
 ): void {
   const known = ties.get(root) ?? []
-  const tie = known.find(({ container }) => container === intake.container) ?? new Tie(app, root, intake.container)
+  const tie = known.find(({ container }) => container === intake.container) ?? new Tie(app, root, intake.host)
   ties.set(root, [...known, tie])
   tie.intakes.push(intake)
   tie.stopOptions ??= stopOptions
@@ -28,7 +28,7 @@ export function tieClosing(
 /** An app's closing, from its first `preClose` hook to the plugin's `onClose` hook. */
 interface Closing {
   /** Keeps the singles alive. The hooks in between run as a part of it, so a `stop` that they await returns at once. */
-  readonly hold: ReturnType<typeof holdStop>
+  readonly hold: StopHold
   /** The request that called `close`, which cannot be waited for. */
   readonly caller: Scope | undefined
   /** Waits for the container's stop, if there is one and it is not waiting for whoever called `close`. */
@@ -39,13 +39,16 @@ class Tie {
   readonly container: Container
   readonly intakes: Intake[] = []
   stopOptions: StopOptions | undefined = undefined
+  readonly #host: Host
   readonly #root: FastifyInstance
   readonly #connections = new Connections()
   readonly #cutOff = latch()
   readonly #released = latch()
   #closing: Closing | undefined = undefined
 
-  constructor(app: FastifyInstance, root: FastifyInstance, container: Container) {
+  constructor(app: FastifyInstance, root: FastifyInstance, host: Host) {
+    const { container } = host
+    this.#host = host
     this.container = container
     this.#root = root
     const closeFastify = (): Promise<void> => this.#closeForStop()
@@ -78,11 +81,11 @@ class Tie {
   }
 
   async #closeForStop(): Promise<void> {
-    const { cutOff } = stopSignals(this.container)
+    const { cutOff } = this.#host.signals
     if (cutOff.aborted) this.#endEverything()
     else cutOff.addEventListener('abort', () => this.#endEverything())
     // A `listen` under way in an `onStart` hook would hang, or open its port after the close.
-    await Promise.race([startEnded(this.container), this.#cutOff.opened])
+    await Promise.race([this.#host.startEnded(), this.#cutOff.opened])
     if (this.#closing === undefined) await this.#root.close()
   }
 
@@ -90,7 +93,7 @@ class Tie {
     if (this.#closing !== undefined) return this.#closing
     const { container, stopOptions } = this
     const wasStopping = container.state === 'stopping' || container.state === 'stopped'
-    const isInside = wouldWaitForItself(container)
+    const isInside = this.#host.waitsForCaller
     const caller = this.#currentRequestScope()
     // It begins before the server closes, so that the deadline covers the requests in flight.
     const stop = stopOptions === undefined || wasStopping ? undefined : container.stop(stopOptions)
@@ -100,7 +103,7 @@ class Tie {
       await stop
       if (container.state === 'stopping' && !wasStopping && (!isInside || caller?.closed)) await container.stopped
     }
-    this.#closing = { hold: holdStop(container, 'the closing of a Fastify app'), caller, joinStop }
+    this.#closing = { hold: this.#host.holdStop('the closing of a Fastify app'), caller, joinStop }
     this.#interceptServerClose(this.#closing)
     this.#shortenSecondClose()
     return this.#closing
@@ -133,7 +136,7 @@ class Tie {
     const root = this.#root
     const { close } = root
     root.close = ((callback?: () => void) => {
-      if (!wouldWaitForItself(this.container)) return close.call(root, callback!)
+      if (!this.#host.waitsForCaller) return close.call(root, callback!)
       return callback === undefined ? this.#released.opened : void this.#released.opened.then(callback)
     }) as FastifyInstance['close']
   }

@@ -2,8 +2,7 @@
 import type { EventEmitter } from 'node:events'
 import type { Readable } from 'node:stream'
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import type { Scope } from '../../index.ts'
-import { abortScope, endWork, enter, failScope } from '../../runtime/host.ts'
+import type { Work } from '../../container/host.ts'
 import { isActive, isResponse } from './payload.ts'
 import { isClosed, isQueued, wasCutShort, watchQueued, type RawResponse } from './response.ts'
 
@@ -37,7 +36,7 @@ export interface Owner {
  * any other hook, a commit, or a websocket.
  */
 export class Exchange {
-  readonly scope: Scope
+  readonly work: Work
   readonly reply: FastifyReply
   readonly #owner: Owner
 
@@ -80,9 +79,9 @@ export class Exchange {
   #checkDue = false
   #timer: NodeJS.Timeout | undefined = undefined
 
-  constructor(owner: Owner, scope: Scope, request: FastifyRequest, reply: FastifyReply) {
+  constructor(owner: Owner, work: Work, request: FastifyRequest, reply: FastifyReply) {
     this.#owner = owner
-    this.scope = scope
+    this.work = work
     this.reply = reply
 
     const raw: RawResponse & Carrier = reply.raw
@@ -109,7 +108,7 @@ export class Exchange {
   /** Makes the scope current in the emitter's listeners. */
   bindEvents(emitter: EventEmitter): void {
     const { emit } = emitter
-    emitter.emit = (...event) => enter(this.scope, () => emit.apply(emitter, event))
+    emitter.emit = (...event) => this.work.enter(() => emit.apply(emitter, event))
   }
 
   /** Keeps the scope open while this payload's own code can be running. */
@@ -130,7 +129,7 @@ export class Exchange {
     // The reply has been given by now, and an error that follows it must not tear its commit in two.
     if (this.afterCommit !== undefined) return void this.afterCommit.push(() => this.fail(error))
     this.thrown = true
-    if (!this.ended) failScope(this.scope, error)
+    if (!this.ended) this.work.fail(error)
   }
 
   /** Fastify is about to turn this error into a reply. */
@@ -155,7 +154,7 @@ export class Exchange {
     // The other listeners of this event have yet to run, and they wake parked leaders and destroy streams.
     if (this.reply.raw.listenerCount('close') > 1) this.#checkSoon()
     this.check()
-    if (gone) abortScope(this.scope)
+    if (gone) this.work.abort()
   }
 
   /** Call after every change that can let the scope end. */
@@ -258,8 +257,8 @@ export class Exchange {
       if (this.gone || [...(this.#streams ?? [])].some((stream) => stream.errored)) this.fail(this.#cutShort())
     }
     this.ended = true
-    if (this.#refused || this.reply.raw.statusCode >= 400) failScope(this.scope, undefined)
-    endWork(this.scope, this.#owner.release)
+    if (this.#refused || this.reply.raw.statusCode >= 400) this.work.fail(undefined)
+    this.work.end(this.#owner.release)
   }
 }
 

@@ -1,6 +1,5 @@
 // The hooks that the plugin adds through Fastify's public API.
 import type { FastifyInstance, FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
-import { enter } from '../../runtime/host.ts'
 import {
   beforeAdmission,
   HANDLER,
@@ -58,7 +57,7 @@ function standIn(name: HookName): Callable {
     if (exchange === undefined) return outsideScopes(done, undefined, [])
     if (name === 'onSend') return commit(request, reply, payload, done)
     if (name === 'onError') exchange.failWithReply(payload)
-    return enter(exchange.scope, done)
+    return exchange.work.enter(done)
   }
 }
 

@@ -2,7 +2,6 @@ import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import { invalid } from '../../dsl/arguments.ts'
 import { getContainer, InjectionError, type Container, type Scope } from '../../index.ts'
-import { markAsHost } from '../../runtime/host.ts'
 import { tieClosing } from './closing.ts'
 import { EXCHANGE } from './exchange.ts'
 import { addHooks } from './hooks.ts'
@@ -46,9 +45,9 @@ async function register(app: FastifyInstance, options: AmbitOptions): Promise<vo
 
   const lineage = lineageOf(app)
   for (const above of lineage) aboveOne.add(above)
-  markAsHost(lineage.at(-1)!)
   warnIfAfterWebsocket(app)
   const intake = new Intake(container, options)
+  intake.host.protect(lineage.at(-1)!)
   app.decorate('ambit', container)
   app.decorate(INTAKE, intake)
   app.decorateRequest('ambit', null as never)

@@ -3,7 +3,8 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import { invalid } from '../../dsl/arguments.ts'
 import { RequestScope } from '../../dsl/scope-kind.ts'
 import { InjectionError, provide, type Container, type Scope } from '../../index.ts'
-import { checkScope, enter, enterContainer, openWork } from '../../runtime/host.ts'
+import { checkScope } from '../../container/arguments.ts'
+import { Host } from '../../container/host.ts'
 import { Exchange, EXCHANGE, exchangeOf, type Carrier, type Owner } from './exchange.ts'
 import { CurrentReply, CurrentRequest } from './keys.ts'
 import type { AmbitOptions } from './options.ts'
@@ -20,6 +21,7 @@ export const REPLY: unique symbol = Symbol('ambit.reply')
 
 export class Intake implements Owner {
   readonly container: Container
+  readonly host: Host
   readonly abandonAfter: number
   readonly lingering: Set<Exchange> = new Set()
   isCutOff = false
@@ -29,6 +31,7 @@ export class Intake implements Owner {
 
   constructor(container: Container, options: AmbitOptions) {
     this.container = container
+    this.host = new Host(container)
     this.abandonAfter = options.abandonAfter ?? 10_000
     this.#parent = options.parent
   }
@@ -36,7 +39,7 @@ export class Intake implements Owner {
   /** Gives the request its scope, and calls `done` in it. */
   admit(request: FastifyRequest, reply: FastifyReply, done: Done): void {
     if (this.#parent === undefined) return this.#admitUnder(undefined, request, reply, done)
-    const parent = enterContainer(this.container, this.#parent, request)
+    const parent = this.host.enter(this.#parent, request)
     if (!isThenable(parent)) return this.#admitUnder(parent, request, reply, done)
 
     const settled =
@@ -60,12 +63,12 @@ export class Intake implements Owner {
 
   open(parent: Scope | undefined, request: FastifyRequest, reply: FastifyReply): Exchange {
     const values = [provide(CurrentRequest, request), provide(CurrentReply, reply)]
-    const scope = openWork(this.container, parent, RequestScope, values)
+    const work = this.host.openWork(parent, RequestScope, values)
     this.#unclosed++
-    request.ambit = scope
+    request.ambit = work.scope
     // oxlint-disable-next-line unicorn/no-thenable
     reply.then = thenOfReply
-    return ((request as Carrier)[EXCHANGE] = new Exchange(this, scope, request, reply))
+    return ((request as Carrier)[EXCHANGE] = new Exchange(this, work, request, reply))
   }
 
   /** Resolves once every request has closed, but for the one whose scope is given. */
@@ -101,7 +104,7 @@ export class Intake implements Owner {
       if (error instanceof InjectionError && error.code === 'CONTAINER_STOPPED') reply.code(503)
       return done(error as Error)
     }
-    enter(exchange.scope, done)
+    exchange.work.enter(done)
   }
 
   #checked(parent: unknown): Scope | undefined {

@@ -1,7 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 import { checkDuration, checkFunction, checkOptions, invalid, mismatch } from '../../dsl/arguments.ts'
 import type { Container, Scope, StopOptions } from '../../index.ts'
-import { checkContainer, checkStopOptions } from '../../runtime/host.ts'
+import { checkContainer, checkStopOptions } from '../../container/arguments.ts'
 
 /** What `app.register(ambit, options)` takes. */
 export interface AmbitOptions {

@@ -1,7 +1,6 @@
 // What stands between a reply and its first byte: the commit, and the two members of a reply that must allow for it.
 import { validateHeaderName, validateHeaderValue } from 'node:http'
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { completeAtOnce, enter } from '../../runtime/host.ts'
 import { exchangeOf, type Exchange } from './exchange.ts'
 import { discard, ignore, isNodeStream, isResponse, isSendable, isStreamed } from './payload.ts'
 
@@ -29,7 +28,7 @@ export function commit(request: FastifyRequest, reply: FastifyReply, payload: un
   if (exchange.afterCommit !== undefined) return discard(payload)
   if (exchange.phantom) return done()
 
-  const { scope } = exchange
+  const { work } = exchange
   if (!exchange.timedOut) exchange.answer(payload)
   let status = reply.raw.statusCode
   if (typeof payload !== 'string') {
@@ -37,8 +36,8 @@ export function commit(request: FastifyRequest, reply: FastifyReply, payload: un
     if (!isSendable(payload, status)) return done()
     if (isStreamed(payload)) beginStream(exchange, payload)
   }
-  if (exchange.thrown || status >= 400 || completeAtOnce(scope) || hasBadHeader(reply)) enter(scope, done)
-  else enter(scope, commitThenSend, { exchange, payload, done })
+  if (exchange.thrown || status >= 400 || work.completeAtOnce() || hasBadHeader(reply)) work.enter(done)
+  else work.enter(commitThenSend, { exchange, payload, done })
 }
 
 /** Node is about to refuse such a reply, and the client will get an error. */
@@ -84,7 +83,7 @@ function commitThenSend({ exchange, payload, done }: { exchange: Exchange; paylo
       exchange.check()
     }
   }
-  exchange.scope.complete().then(
+  exchange.work.complete().then(
     () => {
       reply.raw.statusCode = status
       proceed()
@@ -133,7 +132,7 @@ export function thenOfReply(this: FastifyReply, fulfilled: () => void, rejected:
     (error?: Error): void => {
       exchange.parked -= parks
       exchange.wokeEarly ||= exchange.owed
-      enter(exchange.scope, wake, error!)
+      exchange.work.enter(wake, error!)
     }
   exchange.parked += parks
   then.call(this, waking(fulfilled), rejected && waking(rejected))

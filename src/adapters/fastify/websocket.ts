@@ -1,7 +1,6 @@
 // Routes of @fastify/websocket. It hijacks the reply and calls their handler itself, with `(socket, request)`.
 import type { EventEmitter } from 'node:events'
 import type { FastifyInstance } from 'fastify'
-import { enter } from '../../runtime/host.ts'
 import type { Callable } from './calls.ts'
 import { exchangeOf, type Exchange } from './exchange.ts'
 import { isThenable } from './payload.ts'
@@ -49,7 +48,7 @@ export function watchWebsocket(handler: Callable): Callable {
     const run = (): unknown => handler.call(this, socket, request)
     // If the websocket plugin came first, this is its own handler, which takes a request and a reply.
     const exchange = exchangeOf(request as object)
-    return exchange === undefined ? run() : enter(exchange.scope, () => follow(exchange, run))
+    return exchange === undefined ? run() : exchange.work.enter(() => follow(exchange, run))
   }
 }
 

@@ -1,9 +1,9 @@
 // Takes jobs from pg-boss, and tells it how each one ended.
 import { once, setMaxListeners } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { checkOptions, invalid, mismatch } from '../dsl/arguments.ts'
-import { messageOf } from '../dsl/errors.ts'
-import type { Consumer } from './consumer.ts'
+import { checkOptions, invalid, mismatch } from '../../dsl/arguments.ts'
+import { messageOf } from '../../dsl/errors.ts'
+import type { Consumer } from '../queue/consumer.ts'
 
 interface Job {
   readonly id: string

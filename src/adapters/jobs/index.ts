@@ -1,7 +1,7 @@
-import { checkFunction } from '../dsl/arguments.ts'
-import { JobScope } from '../dsl/scope-kind.ts'
-import { provide, provided, type Container, type Provided } from '../index.ts'
-import { checkContainer, enterContainer } from '../runtime/host.ts'
+import { checkFunction } from '../../dsl/arguments.ts'
+import { JobScope } from '../../dsl/scope-kind.ts'
+import { provide, provided, type Container, type Provided } from '../../index.ts'
+import { Host } from '../../container/host.ts'
 
 export { JobScope }
 
@@ -19,14 +19,14 @@ export function jobHandler<Args extends unknown[], Result>(
   container: Container,
   handle: (...args: Args) => Result,
 ): Handler<[...Args, ...unknown[]], Result> & Handler<Args, Result> {
-  checkContainer('The first argument of jobHandler', container)
+  const host = new Host(container, 'The first argument of jobHandler')
   checkFunction('The second argument of jobHandler', handle)
 
   // A queue calls back in the async context of whoever made or resumed its worker, which a job must not inherit.
   function wrapper(this: unknown, ...args: unknown[]): Promise<Awaited<Result>> {
     const signal = args.find((arg) => arg instanceof AbortSignal)
     const options = { kind: JobScope, values: [provide(CurrentJob, args[0])], signal }
-    return enterContainer(container, () => container.runInScope(() => handle.apply(this, args as Args), options))
+    return host.enter(() => container.runInScope(() => handle.apply(this, args as Args), options))
   }
   // BullMQ passes its signal only to a function that declares three parameters.
   return Object.defineProperty(wrapper, 'length', { value: Math.max(3, handle.length) })

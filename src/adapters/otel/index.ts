@@ -1,8 +1,8 @@
 import { type Attributes, context, type Context, metrics, type Span, SpanStatusCode, trace } from '@opentelemetry/api'
-import { invalid } from '../dsl/arguments.ts'
-import { messageOf } from '../dsl/errors.ts'
-import { type AmbitEvent, currentScope, type Scope } from '../index.ts'
-import { channel, tracing } from '../runtime/host.ts'
+import { invalid } from '../../dsl/arguments.ts'
+import { messageOf } from '../../dsl/errors.ts'
+import { type AmbitEvent, currentScope, type Scope } from '../../index.ts'
+import { channel, tracing } from '../../runtime/events.ts'
 
 type InstanceEvent = Extract<AmbitEvent, { readonly key: string }>
 type ScopeEvent = Extract<AmbitEvent, { readonly type: 'scope' }>

@@ -1,10 +1,10 @@
 // Nothing is imported from pg-boss, not even a type: 10 has a default export and 12 only named ones.
-import { checkFlag, invalid } from '../dsl/arguments.ts'
-import { checkKey } from '../dsl/keys.ts'
-import type { Key, Provided, SingleDefinition } from '../index.ts'
-import { checkNumber, defineWorker } from './consumer.ts'
-import { CurrentJob as AnyJob } from './jobs.ts'
-import { PgBossWorker, type Boss } from './pg-boss-worker.ts'
+import { checkFlag, invalid } from '../../dsl/arguments.ts'
+import { checkKey } from '../../dsl/keys.ts'
+import type { Key, Provided, SingleDefinition } from '../../index.ts'
+import { checkNumber, defineWorker } from '../queue/consumer.ts'
+import { CurrentJob as AnyJob } from '../jobs/index.ts'
+import { PgBossWorker, type Boss } from './worker.ts'
 
 /** What a job has in every pg-boss release. A handler can declare pg-boss's own, fuller type instead. */
 export interface PgBossJob<Data = unknown> {

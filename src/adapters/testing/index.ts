@@ -1,10 +1,10 @@
-import { checkArray, checkOptions } from '../dsl/arguments.ts'
-import { InjectionError, messageOf } from '../dsl/errors.ts'
-import { checkValues, intern } from '../dsl/keys.ts'
-import { checkKind } from '../dsl/scope-kind.ts'
-import { label } from '../graph/messages.ts'
-import type { Entry } from '../graph/registry.ts'
-import { invalidGraph } from '../graph/verify.ts'
+import { checkArray, checkOptions } from '../../dsl/arguments.ts'
+import { InjectionError, messageOf } from '../../dsl/errors.ts'
+import { checkValues, intern } from '../../dsl/keys.ts'
+import { checkKind } from '../../dsl/scope-kind.ts'
+import { label } from '../../graph/messages.ts'
+import type { Entry } from '../../graph/registry.ts'
+import { invalidGraph } from '../../graph/verify.ts'
 import {
   type Container,
   type ContainerOptions,
@@ -12,8 +12,8 @@ import {
   type Module,
   type Scope,
   type ScopeOptions,
-} from '../index.ts'
-import { buildDefinition, beginRehearsal } from '../runtime/host.ts'
+} from '../../index.ts'
+import { beginDryRun, buildDefinition } from '../../container/dry-run.ts'
 
 type Setting = Pick<ScopeOptions, 'kind' | 'values'>
 
@@ -66,7 +66,7 @@ function checkSettings(scopes: unknown): void {
 }
 
 async function buildAll(container: Container, scopes: readonly Setting[] | undefined, faults: Faults): Promise<void> {
-  const entries = beginRehearsal(container)
+  const entries = beginDryRun(container)
   const kinds = [...new Set(entries.flatMap(({ kind }) => kind ?? []))]
   const settings = scopes?.length ? scopes : [{}, ...kinds.map((kind) => ({ kind }))]
 

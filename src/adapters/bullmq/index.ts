@@ -9,10 +9,10 @@ import {
   type PostgresConnectionOptions,
   type WorkerOptions,
 } from 'bullmq'
-import { invalid } from '../dsl/arguments.ts'
-import type { Key, Provided, SingleDefinition } from '../index.ts'
-import { checkNumber, defineWorker, type Consumer } from './consumer.ts'
-import { CurrentJob as AnyJob } from './jobs.ts'
+import { invalid } from '../../dsl/arguments.ts'
+import type { Key, Provided, SingleDefinition } from '../../index.ts'
+import { checkNumber, defineWorker, type Consumer } from '../queue/consumer.ts'
+import { CurrentJob as AnyJob } from '../jobs/index.ts'
 
 /** The BullMQ job that the current scope was opened for. It is the same key as in `ambit-di/jobs`. */
 export const CurrentJob = AnyJob as Provided<Job>

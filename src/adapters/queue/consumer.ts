@@ -1,8 +1,8 @@
 // What the workers of all queues share: their definition, and the running of jobs up to the shutdown deadline.
-import { checkName, invalid, mismatch, typeName } from '../dsl/arguments.ts'
-import { messageOf } from '../dsl/errors.ts'
-import type { AnyKey, DefinableKey } from '../dsl/key-types.ts'
-import { checkKey, isKey, nameOf } from '../dsl/keys.ts'
+import { checkName, invalid, mismatch, typeName } from '../../dsl/arguments.ts'
+import { messageOf } from '../../dsl/errors.ts'
+import type { AnyKey, DefinableKey } from '../../dsl/key-types.ts'
+import { checkKey, isKey, nameOf } from '../../dsl/keys.ts'
 import {
   currentScope,
   getContainer,
@@ -11,9 +11,10 @@ import {
   single,
   type Container,
   type SingleDefinition,
-} from '../index.ts'
-import { lazyIn, reportError, stopSignals } from '../runtime/host.ts'
-import { jobHandler, JobScope } from './jobs.ts'
+} from '../../index.ts'
+import { Host } from '../../container/host.ts'
+import { lazyIn } from '../../runtime/lazy.ts'
+import { jobHandler, JobScope } from '../jobs/index.ts'
 
 const ONCE = { once: true }
 
@@ -24,13 +25,13 @@ export class Consumer {
    * the scope's signal, which unlike the queue's also aborts at the shutdown deadline.
    */
   readonly run: (job: unknown, cancelled: AbortSignal | undefined, ...args: unknown[]) => Promise<unknown>
-  readonly #container: Container
+  readonly #host: Host
   readonly #where: string
   readonly #unsettled = new Set<Promise<unknown>>()
   readonly #released = new AbortController()
 
   constructor(container: Container, where: string, handlerKey: AnyKey) {
-    this.#container = container
+    this.#host = new Host(container)
     this.#where = where
     this.run = jobHandler(container, async (job: unknown, _cancelled: unknown, ...args: unknown[]) => {
       const { signal } = currentScope()!
@@ -44,12 +45,12 @@ export class Consumer {
 
   /** Past the shutdown deadline, a failure is the deploy's doing and not the job's, so the job is handed back. */
   get overdue(): boolean {
-    return stopSignals(this.#container).deadline.aborted
+    return this.#host.signals.deadline.aborted
   }
 
   /** A hook that hangs can hold up the worker's own, and the worker would take and hand back jobs all that time. */
   stopAtDeadline(stop: () => Promise<void>): void {
-    const { deadline } = stopSignals(this.#container)
+    const { deadline } = this.#host.signals
     // The worker's hook or its disposer stops it too, and that call reports a failure.
     const listener = (): void => void stop().catch(() => {})
     deadline.addEventListener('abort', listener)
@@ -76,13 +77,13 @@ export class Consumer {
     this.#released.signal.addEventListener('abort', letGo, ONCE)
     // A container that runs on must not keep an unloaded worker, so `stopped` holds only the spent controller.
     const end = this.#released.abort.bind(this.#released, null)
-    void this.#container.stopped.then(end)
+    void this.#host.container.stopped.then(end)
     await closing.finally(end)
   }
 
   /** Tells the container's `onError` what went wrong between this worker and its queue. */
   report(what: string, cause: unknown): void {
-    reportError(this.#container, new Error(`${this.#where} ${what}: ${reasonOf(cause)}`, { cause }))
+    this.#host.report(new Error(`${this.#where} ${what}: ${reasonOf(cause)}`, { cause }))
   }
 }
 

@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process'
 import { createContainer, defineModule, factory, scoped, token, value } from 'ambit-di'
 import { afterEach, beforeEach, expect, test, vi } from 'vitest'
-import { compilation } from './compile.ts'
+import { compilation } from '../runtime/compile.ts'
 
 const { after } = compilation
 let sources: string[]

@@ -1,0 +1,122 @@
+// What an adapter needs beyond the public names, to hold work open. The package does not export it.
+import type { ProvidedValue } from '../dsl/key-types.ts'
+import type { Pair } from '../dsl/keys.ts'
+import type { ScopeKind } from '../dsl/scope-kind.ts'
+import { abort } from '../runtime/abort.ts'
+import { complete, completeAtOnce, fail } from '../runtime/completion.ts'
+import type { Container } from '../runtime/container-types.ts'
+import { Facade } from '../runtime/container.ts'
+import { enter } from '../runtime/context.ts'
+import type { Core } from '../runtime/core.ts'
+import { open } from '../runtime/opening.ts'
+import { hosts } from '../runtime/ownership.ts'
+import { Phase } from '../runtime/phases.ts'
+import { beginWork, endWork } from '../runtime/running.ts'
+import type { Scope } from '../runtime/scope-types.ts'
+import type { ScopeNode } from '../runtime/scope.ts'
+import { wouldWaitForItself } from '../runtime/waiting.ts'
+import { Task } from '../runtime/work.ts'
+
+/** A container, as an adapter sees it. */
+export class Host {
+  readonly container: Container
+  readonly #core: Core
+
+  /** Throws `INVALID_ARGUMENT`, which begins with `where`, for what is not a container. */
+  constructor(container: Container, where?: string) {
+    this.#core = Facade.coreOf(container, where)
+    this.container = container
+  }
+
+  /** `deadline` aborts when a stop's timeout passes, and `cutOff` when the grace after it has. */
+  get signals(): { readonly deadline: AbortSignal; readonly cutOff: AbortSignal } {
+    return this.#core.deadline.signals
+  }
+
+  /** Whether the container's stop waits for the running code. */
+  get waitsForCaller(): boolean {
+    return wouldWaitForItself(this.#core.root)
+  }
+
+  /** Opens a scope, and holds it open until the work ends. The scope keeps `values`, and does not check them. */
+  openWork(parent: Scope | undefined, kind: ScopeKind | undefined, values?: readonly ProvidedValue[]): Work {
+    const above = (parent as ScopeNode | undefined) ?? this.#core.root
+    return new Work(beginWork(open(above, kind, undefined, values as readonly Pair[], undefined)))
+  }
+
+  /** Calls `fn` with the container current and no scope, as a part of nothing that the caller is a part of. */
+  enter<R>(fn: () => R): R
+  enter<A, R>(fn: (argument: A) => R, argument: A): R
+  enter<A, R>(fn: (argument: A) => R, argument?: A): R {
+    return enter(this.#core.root, fn, argument as A)
+  }
+
+  /** Gives an error that has no caller to `onError`. */
+  report(error: unknown): void {
+    this.#core.report(error)
+  }
+
+  /** No scope disposes this server through its symbols, nor an object that inherits from it. */
+  protect(server: object): void {
+    hosts.add(server)
+  }
+
+  /** Holds the container's stop until `end`. What `run` calls is a part of the hold, so `stop` returns at once there. */
+  holdStop(label: string): StopHold {
+    const task = new Task(this.#core.root, undefined, 'stop', { label })
+    return { run: (fn) => enter(task, fn, undefined), end: () => task.end() }
+  }
+
+  /** Resolves once no start is under way, however it ended. */
+  async startEnded(): Promise<void> {
+    await this.#core.startup?.catch(() => {})
+  }
+}
+
+export interface StopHold {
+  run(fn: () => void): void
+  end(): void
+}
+
+/** One request, job or call, and the scope that it holds open. */
+export class Work {
+  readonly scope: Scope
+
+  constructor(scope: ScopeNode) {
+    this.scope = scope
+  }
+
+  /** Calls `fn` with the scope current, as a part of nothing that the caller is a part of. */
+  enter<R>(fn: () => R): R
+  enter<A, R>(fn: (argument: A) => R, argument: A): R
+  enter<A, R>(fn: (argument: A) => R, argument?: A): R {
+    return enter(this.scope as ScopeNode, fn, argument as A)
+  }
+
+  /** With `undefined`, the work has failed though nothing was thrown. */
+  fail(error: unknown): void {
+    fail(this.scope as ScopeNode, error)
+  }
+
+  abort(reason?: unknown): void {
+    abort(this.scope as ScopeNode, reason)
+  }
+
+  /** Completes the scope if no hook waits, and says whether a success may go out now. If not, call `complete`. */
+  completeAtOnce(): boolean {
+    return completeAtOnce(this.scope as ScopeNode)
+  }
+
+  /** Resolves once a success may go out. It rejects with the error of a failed commit, or of an earlier failure. */
+  complete(): Promise<void> {
+    return complete(this.scope as ScopeNode)
+  }
+
+  /** Once the scope is idle it completes, unless it has failed, and closes. Errors go to `onError`. */
+  end(onClosed?: () => void): void {
+    const scope = this.scope as ScopeNode
+    if (scope.phase === Phase.gone) onClosed?.()
+    else scope.caller = { hearsFailure: false, closed: () => onClosed?.() }
+    endWork(scope)
+  }
+}
