@@ -3,6 +3,8 @@ import { defineConfig } from 'vitest/config'
 
 const source = (path: string): string => fileURLToPath(new URL(`src/${path}`, import.meta.url))
 const core = ['src/{scope,resolve,container}/**/*.test.ts']
+const slow = ['{integration,scripts}/**/*.slow.test.ts']
+const never = ['**/node_modules/**', '**/fixtures/**']
 
 export default defineConfig({
   resolve: {
@@ -40,9 +42,10 @@ export default defineConfig({
         test: {
           name: 'rest',
           include: ['{src,integration,scripts}/**/*.test.ts'],
-          exclude: [...core, '**/node_modules/**', '**/fixtures/**'],
+          exclude: [...core, ...slow, ...never],
         },
       },
+      { extends: true, test: { name: 'slow', include: slow, exclude: never } },
     ],
   },
 })
