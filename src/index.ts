@@ -21,11 +21,11 @@ export type {
   ContainerStats,
   StartOptions,
   StopOptions,
-} from './runtime/container-types.ts'
-export { createContainer } from './runtime/container.ts'
-export type { AmbitEvent } from './runtime/events.ts'
-export { startContainer, stopContainer } from './runtime/global.ts'
-export { currentScope, getContainer, inject, injectAsync } from './runtime/inject.ts'
-export { lazy } from './runtime/lazy.ts'
-export type { Scope, ScopeOptions } from './runtime/scope-types.ts'
-export { stopOnSignals } from './runtime/signals.ts'
+} from './container/container-types.ts'
+export { createContainer } from './container/container.ts'
+export type { AmbitEvent } from './container/events.ts'
+export { currentScope, getContainer, startContainer, stopContainer } from './container/global.ts'
+export { inject, injectAsync } from './resolve/inject.ts'
+export { lazy } from './resolve/lazy.ts'
+export type { Scope, ScopeOptions } from './container/scope-types.ts'
+export { stopOnSignals } from './container/process-signals.ts'

@@ -72,10 +72,10 @@ describe('the API reference', () => {
   })
 
   test.each([
-    ['Container', 'src/runtime/container-types.ts'],
-    ['Scope', 'src/runtime/scope-types.ts'],
+    ['Container', 'src/container/container-types.ts'],
+    ['Scope', 'src/container/scope-types.ts'],
   ])('lists the members of a %s, and nothing else', (name, source) => {
-    const interfaces = [declarationIn(source, name), declarationIn('src/runtime/scope-types.ts', 'Resolver')]
+    const interfaces = [declarationIn(source, name), declarationIn('src/container/scope-types.ts', 'Resolver')]
     const members = interfaces.flatMap(({ body }) => body.body.map(({ key }) => key.name))
     expect(listedUnder(name)).toEqual(new Set(members))
   })

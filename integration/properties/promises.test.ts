@@ -2,7 +2,7 @@
 import { createContainer, defineModule } from 'ambit-di'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { compilation } from '../../src/runtime/compile.ts'
+import { compilation } from '../../src/resolve/compile.ts'
 import { allEdges, graphs, listedEdges, schedules } from './generators.ts'
 import { play } from './play.ts'
 import { World } from './world.ts'

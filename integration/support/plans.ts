@@ -1,7 +1,7 @@
 // Runs before each of the runtime's test files, and chooses how its plans resolve.
 import assert from 'node:assert/strict'
 import { createContainer, defineModule, factory } from 'ambit-di'
-import { compilation } from '../../src/runtime/compile.ts'
+import { compilation } from '../../src/resolve/compile.ts'
 
 const compiles = process.env.PLANS === 'compiled'
 compilation.after = compiles ? 0 : Infinity

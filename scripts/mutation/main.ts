@@ -1,4 +1,4 @@
-// Seeds faults in src/runtime with Stryker, and lists those that no test notices. Arguments go to `stryker run`.
+// Seeds faults in the core with Stryker, and lists those that no test notices. Arguments go to `stryker run`.
 import { spawnSync } from 'node:child_process'
 import { join } from 'node:path'
 import { sideInstall } from '../../integration/support/side-install.ts'

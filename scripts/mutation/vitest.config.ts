@@ -6,8 +6,8 @@ import base from '../../vitest.config.ts'
 export default defineConfig({
   resolve: base.resolve,
   test: {
-    include: ['src/runtime/*.test.ts'],
-    exclude: ['src/runtime/compile.test.ts'],
+    include: ['src/{scope,resolve,container}/*.test.ts'],
+    exclude: ['src/resolve/compile.test.ts'],
     isolate: false,
     testTimeout: 3000,
   },

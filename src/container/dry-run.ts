@@ -1,23 +1,23 @@
 // Tries definitions out, for `checkModules`.
 import type { Entry } from '../graph/registry.ts'
-import { Construction } from '../runtime/construction.ts'
-import type { Container } from '../runtime/container-types.ts'
-import { Facade } from '../runtime/container.ts'
-import { runFrom } from '../runtime/context.ts'
-import type { Scope } from '../runtime/scope-types.ts'
-import type { ScopeNode } from '../runtime/scope.ts'
+import { Construction } from '../resolve/construction.ts'
+import { runFrom } from '../scope/context.ts'
+import type { Container } from './container-types.ts'
+import { Facade } from './container.ts'
+import type { Scope } from './scope-types.ts'
+import type { PublicScope } from './scope.ts'
 
 /** From here on the container runs no `onStart` or `onComplete`. Returns its definitions. */
 export function beginDryRun(container: Container): readonly Entry[] {
   const core = Facade.coreOf(container)
-  core.isRehearsal = true
+  core.isDryRun = true
   return core.wiring.registry.entries
 }
 
 /** Builds this very definition, whatever its key resolves to, in a scope or else at the root. */
 export async function buildDefinition(container: Container, entry: Entry, scope: Scope | undefined): Promise<void> {
   const { root, wiring } = Facade.coreOf(container)
-  const owner = (scope as ScopeNode | undefined) ?? root
+  const owner = (scope as PublicScope | undefined) ?? root
   const result = runFrom(owner, undefined, owner, (plan) => plan.resolve(owner, 0, true), wiring.planOf(entry))
   if (result instanceof Construction) await result.promise
 }

@@ -2,20 +2,18 @@
 import type { ProvidedValue } from '../dsl/key-types.ts'
 import type { Pair } from '../dsl/keys.ts'
 import type { ScopeKind } from '../dsl/scope-kind.ts'
-import { abort } from '../runtime/abort.ts'
-import { complete, completeAtOnce, fail } from '../runtime/completion.ts'
-import type { Container } from '../runtime/container-types.ts'
-import { Facade } from '../runtime/container.ts'
-import { enter } from '../runtime/context.ts'
-import type { Core } from '../runtime/core.ts'
-import { open } from '../runtime/opening.ts'
-import { hosts } from '../runtime/ownership.ts'
-import { Phase } from '../runtime/phases.ts'
-import { beginWork, endWork } from '../runtime/running.ts'
-import type { Scope } from '../runtime/scope-types.ts'
-import type { ScopeNode } from '../runtime/scope.ts'
-import { wouldWaitForItself } from '../runtime/waiting.ts'
-import { Task } from '../runtime/work.ts'
+import { servers } from '../resolve/ownership.ts'
+import { enter } from '../scope/context.ts'
+import { complete, completeAtOnce, fail } from '../scope/outcome.ts'
+import { Phase } from '../scope/phases.ts'
+import { abort } from '../scope/signal.ts'
+import { wouldWaitForItself } from '../scope/waiting.ts'
+import { beginWork, type Caller, endWork, Task } from '../scope/work.ts'
+import type { Container } from './container-types.ts'
+import { Facade } from './container.ts'
+import type { Core } from './core.ts'
+import type { Scope } from './scope-types.ts'
+import { openChecked, type PublicScope } from './scope.ts'
 
 /** A container, as an adapter sees it. */
 export class Host {
@@ -40,8 +38,8 @@ export class Host {
 
   /** Opens a scope, and holds it open until the work ends. The scope keeps `values`, and does not check them. */
   openWork(parent: Scope | undefined, kind: ScopeKind | undefined, values?: readonly ProvidedValue[]): Work {
-    const above = (parent as ScopeNode | undefined) ?? this.#core.root
-    return new Work(beginWork(open(above, kind, undefined, values as readonly Pair[], undefined)))
+    const outer = (parent as PublicScope | undefined) ?? this.#core.root
+    return new Work(openChecked(outer, kind, undefined, values as readonly Pair[], undefined))
   }
 
   /** Calls `fn` with the container current and no scope, as a part of nothing that the caller is a part of. */
@@ -58,7 +56,7 @@ export class Host {
 
   /** No scope disposes this server through its symbols, nor an object that inherits from it. */
   protect(server: object): void {
-    hosts.add(server)
+    servers.add(server)
   }
 
   /** Holds the container's stop until `end`. What `run` calls is a part of the hold, so `stop` returns at once there. */
@@ -79,44 +77,51 @@ export interface StopHold {
 }
 
 /** One request, job or call, and the scope that it holds open. */
-export class Work {
+export class Work implements Caller {
   readonly scope: Scope
+  readonly hearsFailure = false
+  #onClosed: (() => void) | undefined = undefined
 
-  constructor(scope: ScopeNode) {
+  constructor(scope: PublicScope) {
     this.scope = scope
+    beginWork(scope, this)
   }
 
   /** Calls `fn` with the scope current, as a part of nothing that the caller is a part of. */
   enter<R>(fn: () => R): R
   enter<A, R>(fn: (argument: A) => R, argument: A): R
   enter<A, R>(fn: (argument: A) => R, argument?: A): R {
-    return enter(this.scope as ScopeNode, fn, argument as A)
+    return enter(this.scope as PublicScope, fn, argument as A)
   }
 
   /** With `undefined`, the work has failed though nothing was thrown. */
   fail(error: unknown): void {
-    fail(this.scope as ScopeNode, error)
+    fail(this.scope as PublicScope, error)
   }
 
   abort(reason?: unknown): void {
-    abort(this.scope as ScopeNode, reason)
+    abort(this.scope as PublicScope, reason)
   }
 
   /** Completes the scope if no hook waits, and says whether a success may go out now. If not, call `complete`. */
   completeAtOnce(): boolean {
-    return completeAtOnce(this.scope as ScopeNode)
+    return completeAtOnce(this.scope as PublicScope)
   }
 
   /** Resolves once a success may go out. It rejects with the error of a failed commit, or of an earlier failure. */
   complete(): Promise<void> {
-    return complete(this.scope as ScopeNode)
+    return complete(this.scope as PublicScope)
   }
 
   /** Once the scope is idle it completes, unless it has failed, and closes. Errors go to `onError`. */
   end(onClosed?: () => void): void {
-    const scope = this.scope as ScopeNode
+    const scope = this.scope as PublicScope
     if (scope.phase === Phase.gone) onClosed?.()
-    else scope.caller = { hearsFailure: false, closed: () => onClosed?.() }
+    else this.#onClosed = onClosed
     endWork(scope)
+  }
+
+  closed(): void {
+    this.#onClosed?.()
   }
 }

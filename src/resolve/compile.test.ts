@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process'
 import { createContainer, defineModule, factory, scoped, token, value } from 'ambit-di'
 import { afterEach, beforeEach, expect, test, vi } from 'vitest'
-import { compilation } from '../runtime/compile.ts'
+import { compilation } from './compile.ts'
 
 const { after } = compilation
 let sources: string[]
@@ -60,7 +60,7 @@ test('resolves a very long list without compiling it', () => {
 test('falls back on closures, without a sound, where code generation is forbidden', () => {
   const program = `
     import { createContainer, defineModule, factory } from 'ambit-di'
-    import { compilation } from './src/runtime/compile.ts'
+    import { compilation } from './src/resolve/compile.ts'
     class Thing {}
     const container = createContainer({ modules: [defineModule('m', [factory(Thing)])] })
     const things = new Set(Array.from({ length: 1000 }, () => container.get(Thing)))

@@ -2,7 +2,8 @@ import { type Attributes, context, type Context, metrics, type Span, SpanStatusC
 import { invalid } from '../../dsl/arguments.ts'
 import { messageOf } from '../../dsl/errors.ts'
 import { type AmbitEvent, currentScope, type Scope } from '../../index.ts'
-import { channel, tracing } from '../../runtime/events.ts'
+import { tracing } from '../../container/events.ts'
+import { channel } from '../../scope/environment.ts'
 
 type InstanceEvent = Extract<AmbitEvent, { readonly key: string }>
 type ScopeEvent = Extract<AmbitEvent, { readonly type: 'scope' }>

@@ -13,7 +13,7 @@ import {
   type SingleDefinition,
 } from '../../index.ts'
 import { Host } from '../../container/host.ts'
-import { lazyIn } from '../../runtime/lazy.ts'
+import { lazyIn } from '../../resolve/lazy.ts'
 import { jobHandler, JobScope } from '../jobs/index.ts'
 
 const ONCE = { once: true }
