@@ -1,7 +1,6 @@
 // The rows of docs/from-koin.md about modules and definitions. The tags are in integration/cli/wiring.test.ts.
 import {
   all,
-  createContainer,
   defineModule,
   factory,
   inject,
@@ -17,6 +16,7 @@ import {
   value,
 } from 'ambit-di'
 import { expect, test } from 'vitest'
+import { containerOf } from '../support/probes.ts'
 
 class Repository {}
 class Service {
@@ -25,7 +25,6 @@ class Service {
   }
 }
 const Store = token('Store')
-const containerOf = (items, options) => createContainer({ modules: [defineModule('app', items)], ...options })
 
 test('module and includes: modules nest, and one that is included twice loads once', () => {
   const data = defineModule('data', [single(Repository)])

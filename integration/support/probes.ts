@@ -1,5 +1,7 @@
 // Small helpers that the core's tests share.
+import { subscribe, unsubscribe } from 'node:diagnostics_channel'
 import {
+  type AmbitEvent,
   type Container,
   type ContainerOptions,
   createContainer,
@@ -22,6 +24,21 @@ export function containerOf(items: readonly (Definition | Module)[] = [], option
     onError: (error) => unexpected.push(error),
     ...options,
   })
+}
+
+/** Like `containerOf`, with the errors that reach `onError`. */
+export function collecting(items: readonly (Definition | Module)[] = []): { container: Container; errors: unknown[] } {
+  const errors: unknown[] = []
+  return { errors, container: containerOf(items, { onError: (error) => errors.push(error) }) }
+}
+
+/** The events that are published until the test ends, or those of them that are `wanted`. */
+export function listen(wanted: (event: AmbitEvent) => boolean = () => true): AmbitEvent[] {
+  const events: AmbitEvent[] = []
+  const listener = (event: unknown): unknown => wanted(event as AmbitEvent) && events.push(event as AmbitEvent)
+  subscribe('ambit-di', listener)
+  onTestFinished(() => void unsubscribe('ambit-di', listener))
+  return events
 }
 
 /** `const { A, B } = tokens()` makes new tokens with those names. */

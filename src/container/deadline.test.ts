@@ -2,7 +2,7 @@ import { defineScope, inject, injectAsync, scoped, scopedAsync, single, singleAs
 import { describe, expect, test, vi } from 'vitest'
 import {
   asFault,
-  containerOf,
+  collecting,
   fakeClock,
   fault,
   forever,
@@ -13,22 +13,21 @@ import {
   tokens,
   watch,
 } from '../../integration/support/probes.ts'
+import { one } from '../../integration/support/wirings.ts'
 
 const { Pool, Tx, Stuck, Other } = tokens()
 const Job = defineScope('job')
 const limits = { timeout: 1000, grace: 100 }
-const one = () => 1
 const sleep = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds))
 
 function service(...items) {
   const pass = fakeClock()
   const { log, note } = journal()
-  const errors = []
   const pool = single(Pool, one).onDispose(async () => log.push('close pool'))
   const tx = scoped(Tx, [Pool], one)
     .onComplete(note('commit'))
     .onDispose((_, { ok }) => log.push(ok ? 'release' : 'roll back'))
-  const container = containerOf([pool, tx, ...items], { onError: (error) => errors.push(error) })
+  const { container, errors } = collecting([pool, tx, ...items])
   container.get(Pool)
   return { pass, log, errors, container }
 }

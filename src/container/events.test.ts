@@ -1,5 +1,4 @@
 import { spawnSync } from 'node:child_process'
-import diagnostics from 'node:diagnostics_channel'
 import {
   createContainer,
   defineModule,
@@ -10,22 +9,14 @@ import {
   scoped,
   scopedAsync,
   single,
-  token,
 } from 'ambit-di'
-import { expect, onTestFinished, test } from 'vitest'
+import { expect, test } from 'vitest'
+import { listen, tokens } from '../../integration/support/probes.ts'
 
-const [A, B, C] = ['A', 'B', 'C'].map((name) => token<any>(name))
+const { A, B, C } = tokens()
 const containerOf = (...items) => createContainer({ modules: [defineModule('app', items)], onError() {} })
 const brief = ({ type, phase, key, state, ok }) =>
   [type, phase, key, state, ok].filter((part) => part !== undefined).join(' ')
-
-function listen() {
-  const events: any[] = []
-  const listener = (event) => events.push(event)
-  diagnostics.subscribe('ambit-di', listener)
-  onTestFinished(() => void diagnostics.unsubscribe('ambit-di', listener))
-  return events
-}
 
 test('publishes states, scopes, constructions and disposals in order', async () => {
   const container = containerOf(

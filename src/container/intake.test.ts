@@ -1,9 +1,9 @@
 import { inject, scoped, single } from 'ambit-di'
 import { describe, expect, test, vi } from 'vitest'
 import { containerOf, gate, idle, journal, rejection, saying, tokens } from '../../integration/support/probes.ts'
+import { one } from '../../integration/support/wirings.ts'
 
 const { A, B, C, D } = tokens()
-const one = () => 1
 
 describe('intake', () => {
   test('independent hooks run together, each with a signal as its last argument', async () => {

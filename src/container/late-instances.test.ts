@@ -1,7 +1,8 @@
 // What happens after a deadline or a failed start has stopped waiting.
-import { inject, scoped, scopedAsync, single, singleAsync, startContainer, stopContainer, getContainer } from 'ambit-di'
+import { getContainer, inject, scoped, scopedAsync, single, singleAsync, startContainer, stopContainer } from 'ambit-di'
 import { expect, test } from 'vitest'
 import {
+  collecting,
   containerOf,
   fakeClock,
   forever,
@@ -12,14 +13,10 @@ import {
   tokens,
   watch,
 } from '../../integration/support/probes.ts'
+import { one } from '../../integration/support/wirings.ts'
 
 const { A, B, C, D } = tokens() as any
-const one = () => 1
 const brief = { timeout: 100, grace: 100 }
-const collecting = (items) => {
-  const errors: any[] = []
-  return { errors, container: containerOf(items, { onError: (error) => errors.push(error) }) }
-}
 
 test('what waits for a stuck dependency is not built once its scope has closed, and the late one has its path', async () => {
   const pass = fakeClock()

@@ -1,13 +1,13 @@
 import { defineScope, factory, inject, optional, provide, provided, scoped, scopedAsync, single, value } from 'ambit-di'
 import { describe, expect, test } from 'vitest'
 import { containerOf, fault, gate, idle, journal, rejection, saying, tokens } from '../../integration/support/probes.ts'
+import { same } from '../../integration/support/wirings.ts'
 
 const { A, B, C } = tokens()
 const User = provided('User')
 const Web = defineScope('web')
 const Tenant = defineScope('tenant', { outside: [Web] })
 const make = () => ({})
-const same = (instance) => instance
 
 test('a scope knows its id, kind, parent and container', () => {
   const container = containerOf()

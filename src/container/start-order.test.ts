@@ -14,22 +14,12 @@ import {
   tokens,
   watch,
 } from '../../integration/support/probes.ts'
+import { services } from '../../integration/support/wirings.ts'
 
 const { A, B, C, Missing } = tokens()
 const failure = new Error('no route to host')
 const fail = () => {
   throw failure
-}
-
-// `service` is a single that logs each step of its life.
-function services() {
-  const { log, note } = journal()
-  const service = (key, list = [], onStart = () => {}) =>
-    single(key, list, () => key.name)
-      .onStart((name) => (log.push(`start ${name}`), onStart()))
-      .onStop((name) => log.push(`stop ${name}`))
-      .onDispose((name, { ok }) => log.push(`dispose ${name} ${ok}`))
-  return { log, note, service }
 }
 
 describe('a failed start', () => {
@@ -189,17 +179,24 @@ describe('a failed start', () => {
   })
 })
 
-test('a single that is built after a failed start has ended is stopped, and then disposed', async () => {
+// A start that has timed out, because A waits for `late`.
+async function startWithout(late, ...items) {
   const pass = fakeClock()
   const { log, note } = journal()
-  const late = gate()
   const container = containerOf([
     singleAsync(A, () => late.passed)
       .onStop(note('stop'))
       .onDispose(note('dispose')),
+    ...items,
   ])
   watch(container.start({ timeout: 100 }))
   await pass(4100)
+  return { log, container }
+}
+
+test('a single that is built after a failed start has ended is stopped, and then disposed', async () => {
+  const late = gate()
+  const { log, container } = await startWithout(late)
   expect(container.state).toBe('stopped')
   late.open()
   await idle()
@@ -246,19 +243,11 @@ test('a late single whose onStop throws is still disposed, and the error goes to
 })
 
 test('a single that is finished while the others are being disposed is stopped and disposed once', async () => {
-  const pass = fakeClock()
-  const { log, note } = journal()
   const late = gate()
-  const container = containerOf([
-    singleAsync(A, () => late.passed)
-      .onStop(note('stop'))
-      .onDispose(note('dispose')),
-    single(B, () => 1)
-      .createdAtStart()
-      .onDispose(() => (late.open(), idle())),
-  ])
-  watch(container.start({ timeout: 100 }))
-  await pass(4100)
+  const opener = single(B, () => 1)
+    .createdAtStart()
+    .onDispose(() => (late.open(), idle()))
+  const { log, container } = await startWithout(late, opener)
   await container.stopped
   await idle()
   expect(log).toEqual(['stop', 'dispose'])

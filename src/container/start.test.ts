@@ -13,19 +13,9 @@ import {
 } from 'ambit-di'
 import { describe, expect, test, vi } from 'vitest'
 import { containerOf, gate, idle, journal, rejection, saying, tokens, watch } from '../../integration/support/probes.ts'
+import { services } from '../../integration/support/wirings.ts'
 
 const { A, B, C, D } = tokens()
-
-// `service` is a single that logs each step of its life.
-function services() {
-  const { log, note } = journal()
-  const service = (key, list = [], onStart = () => {}) =>
-    single(key, list, () => key.name)
-      .onStart((name) => (log.push(`start ${name}`), onStart()))
-      .onStop((name) => log.push(`stop ${name}`))
-      .onDispose((name, { ok }) => log.push(`dispose ${name} ${ok}`))
-  return { log, note, service }
-}
 
 test('the state goes from new to stopped, and stopped resolves at the last', async () => {
   const states = []

@@ -13,9 +13,9 @@ import {
   tokens,
   watch,
 } from '../../integration/support/probes.ts'
+import { one } from '../../integration/support/wirings.ts'
 
 const { A, B, C, D } = tokens()
-const one = () => 1
 
 test('closes intake, then drains, then closes the scopes left, then disposes the singles', async () => {
   const { log, note, part } = journal()

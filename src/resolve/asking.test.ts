@@ -17,11 +17,10 @@ import {
 } from 'ambit-di'
 import { expect, test } from 'vitest'
 import { containerOf, fault, gate, idle, journal, tokens, watch } from '../../integration/support/probes.ts'
+import { one, same } from '../../integration/support/wirings.ts'
 
 const { A, B, C, D, Missing } = tokens() as any
 const Year = provided<number>('Year')
-const one = () => 1
-const same = (instance) => instance
 
 test('container.get and a lazy refuse what is async', () => {
   const container = containerOf([factoryAsync(A, async () => 1)])

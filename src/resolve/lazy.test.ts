@@ -14,10 +14,10 @@ import {
 } from 'ambit-di'
 import { expect, test, vi } from 'vitest'
 import { containerOf, fault, journal, tokens } from '../../integration/support/probes.ts'
+import { same } from '../../integration/support/wirings.ts'
 
 const { A, B, Missing } = tokens()
 const User = provided('User')
-const same = (instance) => instance
 const make = () => ({})
 const as = (container, name) => container.createScope({ values: [provide(User, name)] })
 const holders = [

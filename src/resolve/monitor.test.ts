@@ -1,7 +1,7 @@
-import diagnostics from 'node:diagnostics_channel'
 import { EventEmitter } from 'node:events'
 import { createContainer, defineModule, factory, inject, scoped, single, token, value } from 'ambit-di'
-import { describe, expect, onTestFinished, test } from 'vitest'
+import { describe, expect, test } from 'vitest'
+import { listen } from '../../integration/support/probes.ts'
 
 const failure = new Error('empty')
 class Base {
@@ -29,13 +29,7 @@ class Account extends Base {
 }
 
 const containerOf = (items, onError?) => createContainer({ modules: [defineModule('bank', items)], onError })
-function calls() {
-  const events: any[] = []
-  const listener = (event) => event.type === 'call' && event.phase === 'end' && events.push(event)
-  diagnostics.subscribe('ambit-di', listener)
-  onTestFinished(() => void diagnostics.unsubscribe('ambit-di', listener))
-  return events
-}
+const calls = () => listen((event) => event.type === 'call' && event.phase === 'end')
 
 describe.each([true, false])('with a listener: %s', (listening) => {
   test('a monitored instance keeps its private fields, class, results and errors', async () => {

@@ -16,10 +16,10 @@ import {
 } from 'ambit-di'
 import { describe, expect, test, vi } from 'vitest'
 import { containerOf, gate, idle, journal, rejection, saying, tokens, watch } from '../../integration/support/probes.ts'
+import { same } from '../../integration/support/wirings.ts'
 
 const { A, B, C } = tokens()
 const Given = provided('Given')
-const same = (instance) => instance
 describe('ownership', () => {
   test('a single that a request asked for first, and its factory instances, outlive the request', async () => {
     const { log, part } = journal()

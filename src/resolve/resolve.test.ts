@@ -16,16 +16,11 @@ import {
 } from 'ambit-di'
 import { describe, expect, test, vi } from 'vitest'
 import { containerOf, fault, gate, idle, rejection, saying, thrown, tokens } from '../../integration/support/probes.ts'
+import { edges, lifetimes, same } from '../../integration/support/wirings.ts'
 
 const { A, B, C, D, Missing } = tokens()
 const Year = provided('Year')
-const lifetimes = Object.entries({ single, scoped, factory })
 const make = (...args) => ({ args })
-const same = (instance) => instance
-const edges = [
-  ['listed', (define, key, target) => define(key, [target], same)],
-  ['injected', (define, key, target) => define(key, () => inject(target))],
-]
 
 test('there is one single per container, one scoped per scope, and one factory instance per use', () => {
   const container = containerOf([single(A, make), scoped(B, make), factory(C, make), factory(D, [A, B, C, C], make)])

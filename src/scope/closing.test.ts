@@ -6,8 +6,6 @@ import {
   injectAsync,
   optional,
   property,
-  provide,
-  provided,
   scoped,
   scopedAsync,
   single,
@@ -27,20 +25,10 @@ import {
   tokens,
   watch,
 } from '../../integration/support/probes.ts'
+import { A, as, family, Name } from '../../integration/support/wirings.ts'
 
-const { A, B, C, D } = tokens()
-const Name = provided('Name')
+const { B, C, D } = tokens()
 const Web = defineScope('web')
-const as = (name) => ({ values: [provide(Name, name)] })
-
-// Each scope's A logs its disposal under the scope's name.
-function family(...items) {
-  const { log, note, part } = journal()
-  const container = containerOf([scoped(A, [Name], (name) => part(name)()), ...items])
-  const parent = container.createScope(as('parent'))
-  parent.get(A)
-  return { log, note, container, parent }
-}
 
 describe('close waits', () => {
   test('for waitUntil work, which can still build things, and only then is the scope closed', async () => {

@@ -15,16 +15,11 @@ import {
 } from 'ambit-di'
 import { describe, expect, test } from 'vitest'
 import { containerOf, fault, idle, rejection, saying, tokens } from '../../integration/support/probes.ts'
+import { edges, lifetimes, same } from '../../integration/support/wirings.ts'
 
 const { A, B, C, D, Missing } = tokens()
 const Year = provided('Year')
-const lifetimes = Object.entries({ single, scoped, factory })
 const make = (...args) => ({ args })
-const same = (instance) => instance
-const edges = [
-  ['listed', (define, key, target) => define(key, [target], same)],
-  ['injected', (define, key, target) => define(key, () => inject(target))],
-]
 
 describe('the values of one call', () => {
   const values = [provide(Year, 2024)]

@@ -9,9 +9,7 @@ import {
   provide,
   provided,
   scoped,
-  scopedAsync,
   single,
-  singleAsync,
   value,
 } from 'ambit-di'
 import { describe, expect, test } from 'vitest'
@@ -25,24 +23,12 @@ import {
   thrown,
   tokens,
 } from '../../integration/support/probes.ts'
+import { disposals, owners, same } from '../../integration/support/wirings.ts'
 
 const { A, B, C, D } = tokens()
 const Given = provided('Given')
-const same = (instance) => instance
-const disposals = (names) => [...names].map((name) => `dispose ${name}`)
 
-describe.each([
-  ['a container', single, singleAsync, (container) => container],
-  ['a scope', scoped, scopedAsync, (container) => container.createScope()],
-])('%s', (_, define, defineAsync, open) => {
-  const ownerOf = (...items) => open(containerOf(items))
-  const end = (owner) => owner[Symbol.asyncDispose]()
-  async function use(items, ...keys) {
-    const owner = ownerOf(...items)
-    for (const key of keys) await owner.getAsync(key)
-    await end(owner)
-  }
-
+describe.each(owners)('%s', (_, { define, defineAsync, ownerOf, end, use }) => {
   test('disposes what it built, and the factory instances built for that, in the reverse order of creation', async () => {
     const { log, part } = journal()
     const items = [

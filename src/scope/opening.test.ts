@@ -2,6 +2,7 @@ import { inspect } from 'node:util'
 import { defineScope, inject, provide, provided, scoped, single } from 'ambit-di'
 import { expect, test, vi } from 'vitest'
 import {
+  collecting,
   containerOf,
   fakeClock,
   forever,
@@ -18,12 +19,11 @@ const Web = defineScope('web')
 
 function shop(...items) {
   const { log, note } = journal()
-  const errors = []
   const tx = scoped(Tx, () => 1)
     .in(Web)
     .onComplete(note('commit'))
     .onDispose((_, { ok }) => log.push(ok ? 'release' : 'roll back'))
-  return { log, note, errors, container: containerOf([tx, ...items], { onError: (error) => errors.push(error) }) }
+  return { log, note, ...collecting([tx, ...items]) }
 }
 
 test('runInScope begins its work at once', async () => {

@@ -8,30 +8,16 @@ import {
   lazy,
   optional,
   scoped,
-  scopedAsync,
   single,
-  singleAsync,
   value,
 } from 'ambit-di'
 import { describe, expect, test } from 'vitest'
 import { containerOf, idle, journal, tokens } from '../../integration/support/probes.ts'
+import { disposals, owners, same } from '../../integration/support/wirings.ts'
 
 const { A, B, C, D } = tokens()
-const same = (instance) => instance
-const disposals = (names) => [...names].map((name) => `dispose ${name}`)
 
-describe.each([
-  ['a container', single, singleAsync, (container) => container],
-  ['a scope', scoped, scopedAsync, (container) => container.createScope()],
-])('%s', (_, define, defineAsync, open) => {
-  const ownerOf = (...items) => open(containerOf(items))
-  const end = (owner) => owner[Symbol.asyncDispose]()
-  async function use(items, ...keys) {
-    const owner = ownerOf(...items)
-    for (const key of keys) await owner.getAsync(key)
-    await end(owner)
-  }
-
+describe.each(owners)('%s', (_, { define, defineAsync, ownerOf, end, use }) => {
   test.each([
     ['its key', lazy(B)],
     ['an optional', lazy(optional(B))],

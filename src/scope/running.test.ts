@@ -24,11 +24,10 @@ import {
   tokens,
   watch,
 } from '../../integration/support/probes.ts'
+import { one, same } from '../../integration/support/wirings.ts'
 
 const { A, B, C } = tokens() as any
 const User = provided<string>('User')
-const one = () => 1
-const same = (instance) => instance
 /** Like a query builder, it does nothing until it is awaited. */
 const query = (run): any => ({
   then: (resolve, reject) => new Promise((settle) => settle(run())).then(resolve, reject),

@@ -1,20 +1,9 @@
-import { currentScope, factoryAsync, inject, provide, provided, scoped, single, singleAsync } from 'ambit-di'
+import { currentScope, factoryAsync, inject, provide, scoped, single, singleAsync } from 'ambit-di'
 import { describe, expect, test, vi } from 'vitest'
 import { containerOf, gate, idle, journal, tokens, watch } from '../../integration/support/probes.ts'
+import { A, as, family, Name, one } from '../../integration/support/wirings.ts'
 
-const { A, B, C, D, Late } = tokens()
-const one = () => 1
-const Name = provided('Name')
-const as = (name) => ({ values: [provide(Name, name)] })
-
-// Each scope's A logs its disposal under the scope's name.
-function family(...items) {
-  const { log, note, part } = journal()
-  const container = containerOf([scoped(A, [Name], (name) => part(name)()), ...items])
-  const parent = container.createScope(as('parent'))
-  parent.get(A)
-  return { log, note, container, parent }
-}
+const { B, C, D, Late } = tokens()
 
 describe('close does not wait for itself', () => {
   test.each([
