@@ -3,6 +3,7 @@ import { once } from 'node:events'
 import { inject } from 'ambit-di'
 import Fastify from 'fastify'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
+import { responseOn } from '../../src/adapters/exchange/response.ts'
 import { HOOKS } from '../../src/adapters/fastify/calls.ts'
 import * as internals from '../../src/adapters/fastify/internals.ts'
 import { dial, latch, pipelined, PROTOCOLS } from './clients.ts'
@@ -82,9 +83,9 @@ test("Node's HTTP/1 socket shows the response that it is busy with", async () =>
   ;(await dial(port)).socket.write(pipelined('/'))
   await entered.opened
   const { socket } = reply.request
-  expect(internals.responseOn(socket)).toBe(reply.raw)
+  expect(responseOn(socket)).toBe(reply.raw)
   await once(reply.send().raw, 'close')
-  expect(internals.responseOn(socket)).toBe(null)
+  expect(responseOn(socket)).toBe(null)
 })
 
 const warnings = []

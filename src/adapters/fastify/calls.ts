@@ -2,9 +2,10 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { currentScope } from '../../index.ts'
 import { Host } from '../../container/host.ts'
-import { exchangeOf, type Exchange } from './exchange.ts'
+import { isThenable } from '../exchange/intake.ts'
+import { isNodeStream } from '../exchange/streams.ts'
+import { exchangeOf, type FastifyExchange } from './exchange.ts'
 import { noteReply, openEarly } from './intake.ts'
-import { isNodeStream, isThenable } from './payload.ts'
 import { expectSocket } from './websocket.ts'
 
 export type Callable = (this: unknown, ...args: unknown[]) => unknown
@@ -12,8 +13,8 @@ type Continuation = (value?: unknown, payload?: unknown) => unknown
 
 /** A step of Fastify's lifecycle. */
 export interface Step {
-  /** A gate is a hook before the handler. Like the two kinds of handler, it leads. */
-  readonly role: 'gate' | 'handler' | 'errorHandler' | 'follower'
+  /** An exchange counts a hook after the handler as a task, and the others as handlers. */
+  readonly role: 'hookBefore' | 'handler' | 'errorHandler' | 'hookAfter'
   /** The position of `done` among the arguments. */
   readonly doneAt: number
 }
@@ -22,16 +23,16 @@ export const HANDLER: Step = { role: 'handler', doneAt: Infinity }
 export const ERROR_HANDLER: Step = { role: 'errorHandler', doneAt: Infinity }
 
 export const HOOKS = {
-  onRequest: { role: 'gate', doneAt: 2 },
-  preParsing: { role: 'gate', doneAt: 3 },
-  preValidation: { role: 'gate', doneAt: 2 },
-  preHandler: { role: 'gate', doneAt: 2 },
-  preSerialization: { role: 'follower', doneAt: 3 },
-  onError: { role: 'follower', doneAt: 3 },
-  onSend: { role: 'follower', doneAt: 3 },
-  onResponse: { role: 'follower', doneAt: 2 },
-  onTimeout: { role: 'follower', doneAt: 2 },
-  onRequestAbort: { role: 'follower', doneAt: 1 },
+  onRequest: { role: 'hookBefore', doneAt: 2 },
+  preParsing: { role: 'hookBefore', doneAt: 3 },
+  preValidation: { role: 'hookBefore', doneAt: 2 },
+  preHandler: { role: 'hookBefore', doneAt: 2 },
+  preSerialization: { role: 'hookAfter', doneAt: 3 },
+  onError: { role: 'hookAfter', doneAt: 3 },
+  onSend: { role: 'hookAfter', doneAt: 3 },
+  onResponse: { role: 'hookAfter', doneAt: 2 },
+  onTimeout: { role: 'hookAfter', doneAt: 2 },
+  onRequestAbort: { role: 'hookAfter', doneAt: 1 },
 } as const satisfies Record<string, Step>
 
 export type HookName = keyof typeof HOOKS
@@ -44,7 +45,7 @@ export function watch(fn: Callable, step: Step): Callable {
     const exchange = exchangeOf(request) ?? beforeAdmission(step, request, args[requestAt + 1] as FastifyReply)
     if (exchange === undefined) return outsideScopes(fn, this, args)
     // Fastify would have stopped here, had the failed commit not taken an earlier hook's reply back.
-    if (exchange.isCalledOff && (step.role === 'gate' || step === HANDLER)) return undefined
+    if (exchange.isCalledOff && (step.role === 'hookBefore' || step === HANDLER)) return undefined
     return exchange.work.enter(start, new Call(exchange, step, fn, this, args, done))
   })
 }
@@ -58,7 +59,7 @@ function doneOf(fn: Callable, step: Step): DoneUse {
 }
 
 /** The request has yet to reach the plugin's hook. An earlier `onRequest` hook goes without a scope; all else gets one. */
-export function beforeAdmission(step: Step, request: FastifyRequest, reply: FastifyReply): Exchange | undefined {
+export function beforeAdmission(step: Step, request: FastifyRequest, reply: FastifyReply): FastifyExchange | undefined {
   if (step !== HOOKS.onRequest) return openEarly(request, step === HOOKS.onRequestAbort ? undefined : reply)
   noteReply(request, reply)
   return undefined
@@ -83,19 +84,19 @@ const resume = (call: Call): void => call.resume()
  * promise of its own, a lazy thenable (a query builder) runs once, and the call ends only after the next has begun.
  */
 class Call {
-  readonly #exchange: Exchange
+  readonly #exchange: FastifyExchange
   readonly #step: Step
   readonly #fn: Callable
   readonly #self: unknown
   readonly #args: unknown[]
   #done: DoneUse
-  /** Whether it is counted among the exchange's `callbacks`. */
+  /** Whether it is counted among the exchange's callbacks. */
   #counted = false
   #next: Continuation | undefined = undefined
   #result: unknown = undefined
   #failed = false
 
-  constructor(exchange: Exchange, step: Step, fn: Callable, self: unknown, args: unknown[], done: DoneUse) {
+  constructor(exchange: FastifyExchange, step: Step, fn: Callable, self: unknown, args: unknown[], done: DoneUse) {
     this.#exchange = exchange
     this.#step = step
     this.#fn = fn
@@ -123,9 +124,9 @@ class Call {
     }
     if (this.#step.doneAt === Infinity) {
       if (result !== undefined && result !== exchange.reply) this.#conclude(false, result)
-    } else if (this.#done === 'declared' && this.#step.role === 'follower') {
+    } else if (this.#done === 'declared' && this.#step.role === 'hookAfter') {
       this.#counted = true
-      exchange.callbacks++
+      exchange.beginCallback()
     }
     this.#leave()
     return result
@@ -153,22 +154,16 @@ class Call {
   #announce(): void {
     const exchange = this.#exchange
     const step = this.#step
-    if (step.role === 'follower') {
-      exchange.followers++
+    if (step.role === 'hookAfter') {
+      exchange.beginTask()
       if (step === HOOKS.onError) exchange.failWithReply(this.#args[2])
       else if (step === HOOKS.onSend && isNodeStream(this.#args[2])) exchange.follow(this.#args[2])
       return
     }
-    exchange.leaders++
-    if (step === ERROR_HANDLER) {
-      exchange.failWithReply(this.#args[0])
-      // The leader that overran is still at work.
-      if (exchange.timedOut) return
-      exchange.owed = true
-    } else if (step === HANDLER && (exchange.reply.request as { ws?: unknown }).ws === true) {
-      expectSocket(exchange)
-    }
-    exchange.leader = this
+    exchange.beginHandler()
+    if (step === ERROR_HANDLER) return exchange.passToErrorHandler(this, this.#args[0])
+    if (step === HANDLER && (exchange.reply.request as { ws?: unknown }).ws === true) expectSocket(exchange)
+    exchange.passTo(this)
   }
 
   #settle(next: Continuation, failed: boolean, result: unknown): void {
@@ -188,28 +183,20 @@ class Call {
         // It may be called from anywhere, even from another request's context.
         exchange.work.enter(() => done(error, payload))
       } finally {
-        if (this.#counted) exchange.callbacks--
+        const wasCounted = this.#counted
         this.#counted = false
-        exchange.check()
+        if (wasCounted) exchange.endCallback()
+        else exchange.check()
       }
     }
   }
 
-  /** Takes note of how the call ended, before Fastify acts on it. */
   #conclude(failed: boolean, result: unknown): void {
-    const exchange = this.#exchange
-    if (failed) exchange.fail(result)
-    if (exchange.leader !== this || !exchange.owed) return
-    if (failed) exchange.owed = false
-    else if (exchange.wokeEarly && result === undefined) return
-    else if (this.#step.role !== 'gate') exchange.answer(result)
-    // The timeout's reply has gone out, so Fastify calls nothing more.
-    else if (exchange.timedOut && exchange.reply.sent) exchange.owed = false
+    this.#exchange.conclude(this, failed ? 'threw' : this.#step.role === 'hookBefore' ? 'passed' : 'returned', result)
   }
 
   #leave(): void {
-    if (this.#step.role === 'follower') this.#exchange.followers--
-    else this.#exchange.leaders--
-    this.#exchange.check()
+    if (this.#step.role === 'hookAfter') this.#exchange.endTask()
+    else this.#exchange.endHandler()
   }
 }

@@ -1,10 +1,10 @@
 // Ties the closing of an app to the stop of its container, whichever of them begins.
 import type { FastifyInstance } from 'fastify'
-import { currentScope, optional, type Container, type Scope, type StopOptions } from '../../index.ts'
+import { currentScope, optional, type Container, type StopOptions } from '../../index.ts'
 import type { Host, StopHold } from '../../container/host.ts'
+import { Drain, latch, spareBusyConnections, type ClosingRequest } from '../exchange/drain.ts'
 import type { Callable } from './calls.ts'
-import { Connections } from './connections.ts'
-import { INTAKE, type Intake } from './intake.ts'
+import { intakeOf, type FastifyIntake } from './intake.ts'
 import { addFirstHook, extraServersOf } from './internals.ts'
 import { CurrentRequest } from './keys.ts'
 
@@ -15,35 +15,31 @@ const ties = new WeakMap<FastifyInstance, Tie[]>()
 export function tieClosing(
   app: FastifyInstance,
   root: FastifyInstance,
-  intake: Intake,
+  intake: FastifyIntake,
   stopOptions: StopOptions | undefined,
 ): void {
   const known = ties.get(root) ?? []
   const tie = known.find(({ container }) => container === intake.container) ?? new Tie(app, root, intake.host)
   ties.set(root, [...known, tie])
-  tie.intakes.push(intake)
-  tie.stopOptions ??= stopOptions
+  tie.add(intake, stopOptions)
 }
 
 /** An app's closing, from its first `preClose` hook to the plugin's `onClose` hook. */
 interface Closing {
   /** Keeps the singles alive. The hooks in between run as a part of it, so a `stop` that they await returns at once. */
   readonly hold: StopHold
-  /** The request that called `close`, which cannot be waited for. */
-  readonly caller: Scope | undefined
+  readonly caller: ClosingRequest | undefined
   /** Waits for the container's stop, if there is one and it is not waiting for whoever called `close`. */
   readonly joinStop: () => Promise<void>
 }
 
 class Tie {
   readonly container: Container
-  readonly intakes: Intake[] = []
-  stopOptions: StopOptions | undefined = undefined
   readonly #host: Host
   readonly #root: FastifyInstance
-  readonly #connections = new Connections()
-  readonly #cutOff = latch()
+  readonly #drain: Drain
   readonly #released = latch()
+  #stopOptions: StopOptions | undefined = undefined
   #closing: Closing | undefined = undefined
 
   constructor(app: FastifyInstance, root: FastifyInstance, host: Host) {
@@ -51,6 +47,7 @@ class Tie {
     this.#host = host
     this.container = container
     this.#root = root
+    this.#drain = new Drain(host)
     const closeFastify = (): Promise<void> => this.#closeForStop()
     const removeOnStop = container.onStop(closeFastify)
     const preClose = (done: () => void): void => {
@@ -60,11 +57,11 @@ class Tie {
       else done()
     }
 
-    this.#connections.track(app.server)
+    this.#drain.track(app.server)
     // Fastify goes on with a `listen` that the close has overtaken, and nothing would close that port again.
     app.server.on('listening', () => this.#released.opened.then(() => app.server.listening && app.server.close()))
     app.addHook('onListen', (done) => {
-      for (const server of extraServersOf(root)) this.#connections.track(server)
+      for (const server of extraServersOf(root)) this.#drain.track(server)
       done()
     })
     // First if that can be done, because Fastify skips the other `preClose` hooks once one has failed.
@@ -72,7 +69,7 @@ class Tie {
     app.addHook('preClose', preClose)
     app.addHook('onClose', async () => {
       const { hold, caller, joinStop } = this.#begin()
-      await this.#drained(caller)
+      await this.#drain.requestsClosed(caller)
       removeOnStop()
       hold.end()
       this.#released.open()
@@ -80,28 +77,30 @@ class Tie {
     })
   }
 
+  add(intake: FastifyIntake, stopOptions: StopOptions | undefined): void {
+    this.#drain.addIntake(intake)
+    this.#stopOptions ??= stopOptions
+  }
+
   async #closeForStop(): Promise<void> {
-    const { cutOff } = this.#host.signals
-    if (cutOff.aborted) this.#endEverything()
-    else cutOff.addEventListener('abort', () => this.#endEverything())
-    // A `listen` under way in an `onStart` hook would hang, or open its port after the close.
-    await Promise.race([this.#host.startEnded(), this.#cutOff.opened])
+    await this.#drain.beginStop()
     if (this.#closing === undefined) await this.#root.close()
   }
 
   #begin(): Closing {
     if (this.#closing !== undefined) return this.#closing
-    const { container, stopOptions } = this
+    const { container } = this
+    const stopOptions = this.#stopOptions
     const wasStopping = container.state === 'stopping' || container.state === 'stopped'
     const isInside = this.#host.waitsForCaller
-    const caller = this.#currentRequestScope()
+    const caller = this.#currentRequest()
     // It begins before the server closes, so that the deadline covers the requests in flight.
     const stop = stopOptions === undefined || wasStopping ? undefined : container.stop(stopOptions)
     stop?.catch(() => {})
 
     const joinStop = async (): Promise<void> => {
       await stop
-      if (container.state === 'stopping' && !wasStopping && (!isInside || caller?.closed)) await container.stopped
+      if (container.state === 'stopping' && !wasStopping && (!isInside || caller?.scope.closed)) await container.stopped
     }
     this.#closing = { hold: this.#host.holdStop('the closing of a Fastify app'), caller, joinStop }
     this.#interceptServerClose(this.#closing)
@@ -113,18 +112,16 @@ class Tie {
   #interceptServerClose({ hold, caller }: Closing): void {
     const { server } = this.#root
     const { close } = server
-    const extras = extraServersOf(this.#root)
-    // Node takes a connection for idle while the end of a large reply is still on its way.
-    for (const each of [server, ...extras]) Object.assign(each, { closeIdleConnections() {} })
+    const servers = [server, ...extraServersOf(this.#root)]
+    // Fastify closes idle connections ahead of the server.
+    servers.forEach(spareBusyConnections)
     server.close = (callback) => {
       server.close = close
-      this.#connections.closeWhenIdle()
-      const extrasClosed = extras.map((extra) => new Promise((resolve) => extra.close(resolve)))
-      return close.call(server, async (error) => {
-        await Promise.all(extrasClosed)
-        await this.#drained(caller)
+      void Promise.all(servers.map((each) => this.#drain.close(each))).then(async ([error]) => {
+        await this.#drain.requestsClosed(caller)
         hold.run(() => callback?.(error))
       })
+      return server
     }
   }
 
@@ -141,30 +138,10 @@ class Tie {
     }) as FastifyInstance['close']
   }
 
-  /** Resolves once the app's requests have closed, or the stop no longer waits for them. */
-  #drained(caller: Scope | undefined): Promise<unknown> {
-    const drains = this.intakes.map((intake) => intake.drained(intakeOf(caller) === intake ? caller : undefined))
-    return Promise.race([Promise.all(drains), this.#cutOff.opened])
-  }
-
-  #endEverything(): void {
-    this.#connections.destroy()
-    for (const intake of this.intakes) intake.cutOff()
-    this.#cutOff.open()
-  }
-
-  #currentRequestScope(): Scope | undefined {
+  #currentRequest(): ClosingRequest | undefined {
     const scope = currentScope()
-    return scope?.container === this.container && !scope.closed ? scope.get(optional(CurrentRequest))?.ambit : undefined
+    const request =
+      scope?.container === this.container && !scope.closed ? scope.get(optional(CurrentRequest)) : undefined
+    return request?.ambit ? { scope: request.ambit, intake: intakeOf(request) } : undefined
   }
-}
-
-function intakeOf(scope: Scope | undefined): Intake | undefined {
-  return scope?.closed === false ? (scope.get(CurrentRequest).server as { [INTAKE]?: Intake })[INTAKE] : undefined
-}
-
-function latch(): { readonly opened: Promise<void>; readonly open: () => void } {
-  let open!: () => void
-  const opened = new Promise<void>((resolve) => (open = resolve))
-  return { opened, open }
 }

@@ -11,7 +11,7 @@ import {
   type HookName,
 } from './calls.ts'
 import { exchangeOf } from './exchange.ts'
-import type { Intake } from './intake.ts'
+import { admit, type FastifyIntake } from './intake.ts'
 import { addFirstHook } from './internals.ts'
 import { commit } from './reply.ts'
 import { anyUnwatched, OPENER, STAND_IN, watchRoute } from './routes.ts'
@@ -28,10 +28,10 @@ const STOOD_IN_FOR: readonly HookName[] = [
   'onResponse',
 ]
 
-export function addHooks(app: FastifyInstance, intake: Intake): void {
+export function addHooks(app: FastifyInstance, intake: FastifyIntake): void {
   const open = (request: FastifyRequest, reply: FastifyReply, done: () => void): void => {
     watchRoute(request)
-    intake.admit(request, reply, done)
+    admit(intake, request, reply, done)
   }
   app.addHook('onRequest', withName(OPENER, open))
   // This puts the earlier hooks under watch before a route's first request reaches them.

@@ -2,12 +2,13 @@ import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import { invalid } from '../../dsl/arguments.ts'
 import { getContainer, InjectionError, type Container, type Scope } from '../../index.ts'
+import { Intake } from '../exchange/intake.ts'
+import { EXCHANGE } from '../exchange/node-exchange.ts'
 import { tieClosing } from './closing.ts'
-import { EXCHANGE } from './exchange.ts'
 import { addHooks } from './hooks.ts'
-import { Intake, INTAKE, REPLY } from './intake.ts'
+import { INTAKE, REPLY } from './intake.ts'
 import { lineageOf } from './internals.ts'
-import { checkAmbitOptions, type AmbitOptions } from './options.ts'
+import { checkAmbitOptions, PLUGIN, type AmbitOptions } from './options.ts'
 import { warnIfAfterWebsocket } from './websocket.ts'
 
 export { RequestScope } from '../../dsl/scope-kind.ts'
@@ -46,7 +47,7 @@ async function register(app: FastifyInstance, options: AmbitOptions): Promise<vo
   const lineage = lineageOf(app)
   for (const above of lineage) aboveOne.add(above)
   warnIfAfterWebsocket(app)
-  const intake = new Intake(container, options)
+  const intake = new Intake(PLUGIN, container, options)
   intake.host.protect(lineage.at(-1)!)
   app.decorate('ambit', container)
   app.decorate(INTAKE, intake)

@@ -1,17 +1,12 @@
-// Opens the scopes of one registration's requests, and knows how many have yet to close.
+// Gives each of Fastify's requests its scope.
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { invalid } from '../../dsl/arguments.ts'
-import { RequestScope } from '../../dsl/scope-kind.ts'
-import { InjectionError, provide, type Container, type Scope } from '../../index.ts'
-import { checkScope } from '../../container/arguments.ts'
-import { Host } from '../../container/host.ts'
-import { Exchange, EXCHANGE, exchangeOf, type Carrier, type Owner } from './exchange.ts'
-import { CurrentReply, CurrentRequest } from './keys.ts'
-import type { AmbitOptions } from './options.ts'
-import { isThenable } from './payload.ts'
+import { isThenable, isUnavailable, type Intake } from '../exchange/intake.ts'
+import { EXCHANGE, type Carrier } from '../exchange/node-exchange.ts'
+import { exchangeOf, FastifyExchange } from './exchange.ts'
 import { thenOfReply } from './reply.ts'
 
-type Done = (error?: Error) => void
+export type FastifyIntake = Intake<FastifyRequest>
+type Done = (error?: unknown) => void
 
 /** The decoration of a Fastify instance that holds its intake. */
 export const INTAKE: unique symbol = Symbol('ambit.intake')
@@ -19,101 +14,16 @@ export const INTAKE: unique symbol = Symbol('ambit.intake')
 /** The property of a request that holds its reply, until it has an exchange. */
 export const REPLY: unique symbol = Symbol('ambit.reply')
 
-export class Intake implements Owner {
-  readonly container: Container
-  readonly host: Host
-  readonly abandonAfter: number
-  readonly lingering: Set<Exchange> = new Set()
-  isCutOff = false
-  readonly #parent: AmbitOptions['parent']
-  #unclosed = 0
-  #waiting: (() => void)[] | undefined = undefined
+export function intakeOf(request: FastifyRequest): FastifyIntake | undefined {
+  return (request.server as { [INTAKE]?: FastifyIntake })[INTAKE]
+}
 
-  constructor(container: Container, options: AmbitOptions) {
-    this.container = container
-    this.host = new Host(container)
-    this.abandonAfter = options.abandonAfter ?? 10_000
-    this.#parent = options.parent
-  }
-
-  /** Gives the request its scope, and calls `done` in it. */
-  admit(request: FastifyRequest, reply: FastifyReply, done: Done): void {
-    if (this.#parent === undefined) return this.#admitUnder(undefined, request, reply, done)
-    const parent = this.host.enter(this.#parent, request)
-    if (!isThenable(parent)) return this.#admitUnder(parent, request, reply, done)
-
-    const settled =
-      <T>(next: (result: T) => void) =>
-      (result: T): void => {
-        try {
-          next(result)
-        } finally {
-          this.release()
-        }
-      }
-    this.#unclosed++
-    noteReply(request, reply)
-    parent.then(
-      settled((scope) => this.#admitUnder(scope, request, reply, done)),
-      settled((error) =>
-        done(error || new Error('The parent option of the ambit plugin rejected, and gave no error.')),
-      ),
-    )
-  }
-
-  open(parent: Scope | undefined, request: FastifyRequest, reply: FastifyReply): Exchange {
-    const values = [provide(CurrentRequest, request), provide(CurrentReply, reply)]
-    const work = this.host.openWork(parent, RequestScope, values)
-    this.#unclosed++
-    request.ambit = work.scope
-    // oxlint-disable-next-line unicorn/no-thenable
-    reply.then = thenOfReply
-    return ((request as Carrier)[EXCHANGE] = new Exchange(this, work, request, reply))
-  }
-
-  /** Resolves once every request has closed, but for the one whose scope is given. */
-  async drained(except: Scope | undefined): Promise<void> {
-    while (this.#unclosed > (except === undefined || except.closed ? 0 : 1)) {
-      await new Promise<void>((resolve) => (this.#waiting ??= []).push(resolve))
-    }
-  }
-
-  /** Waits for no callback from now on. */
-  cutOff(): void {
-    this.isCutOff = true
-    for (const exchange of this.lingering) exchange.giveUp()
-  }
-
-  readonly release = (): void => {
-    this.#unclosed--
-    if (this.#waiting !== undefined) for (const resolve of this.#waiting.splice(0)) resolve()
-  }
-
-  #admitUnder(parent: unknown, request: FastifyRequest, reply: FastifyReply, done: Done): void {
-    let exchange = exchangeOf(request)
-    if (exchange !== undefined && (parent !== undefined || exchange.ended)) {
-      // The scope that was opened early must not serve the handler. If the client is there, it is being answered.
-      if (!exchange.gone) return
-      exchange.abandon()
-      exchange.check()
-      exchange = undefined
-    }
-    try {
-      exchange ??= this.open(this.#checked(parent), request, reply)
-    } catch (error) {
-      if (error instanceof InjectionError && error.code === 'CONTAINER_STOPPED') reply.code(503)
-      return done(error as Error)
-    }
-    exchange.work.enter(done)
-  }
-
-  #checked(parent: unknown): Scope | undefined {
-    if (parent === undefined) return undefined
-    const where = 'What the parent option of the ambit plugin returns'
-    checkScope(where, parent)
-    if ((parent as Scope).container === this.container) return parent as Scope
-    throw invalid(`${where} must be a scope of the plugin's own container, but it belongs to another.`)
-  }
+/** Gives the request its scope, and calls `done` in it. */
+export function admit(intake: FastifyIntake, request: FastifyRequest, reply: FastifyReply, done: Done): void {
+  const parent = intake.findParent(request)
+  if (!isThenable(parent)) return admitUnder(intake, request, reply, done, parent)
+  noteReply(request, reply)
+  intake.awaitParent(parent, admitUnder.bind(undefined, intake, request, reply, done), done)
 }
 
 /** Keeps the reply for `openEarly`, because an `onRequestAbort` hook is not given one. */
@@ -122,14 +32,49 @@ export function noteReply(request: FastifyRequest, reply: FastifyReply): void {
 }
 
 /** Opens a scope with no parent, for a request that is answered or loses its client before it has been admitted. */
-export function openEarly(request: FastifyRequest, given: FastifyReply | undefined): Exchange | undefined {
+export function openEarly(request: FastifyRequest, given: FastifyReply | undefined): FastifyExchange | undefined {
   const reply = given ?? (request as { [REPLY]?: FastifyReply | null })[REPLY]
-  if (!reply) return undefined
+  const intake = intakeOf(request)
+  if (!reply || intake === undefined) return undefined
   try {
-    return (request.server as { [INTAKE]?: Intake })[INTAKE]?.open(undefined, request, reply)
+    return open(intake, request, reply, undefined)
   } catch (error) {
     // The refusal must still go out.
-    if (error instanceof InjectionError && error.code === 'CONTAINER_STOPPED') return undefined
+    if (isUnavailable(error)) return undefined
     throw error
   }
+}
+
+function admitUnder(
+  intake: FastifyIntake,
+  request: FastifyRequest,
+  reply: FastifyReply,
+  done: Done,
+  parent: unknown,
+): void {
+  let exchange = exchangeOf(request)
+  if (exchange !== undefined && (parent !== undefined || exchange.hasEnded)) {
+    // The scope that was opened early must not serve the handler. If the client is there, it is being answered.
+    if (!exchange.hasClientLeft) return
+    exchange.abandon()
+    exchange.check()
+    exchange = undefined
+  }
+  try {
+    exchange ??= open(intake, request, reply, parent)
+  } catch (error) {
+    if (isUnavailable(error)) reply.code(503)
+    return done(error)
+  }
+  exchange.work.enter(done)
+}
+
+function open(intake: FastifyIntake, request: FastifyRequest, reply: FastifyReply, parent: unknown): FastifyExchange {
+  const exchange = new FastifyExchange(intake, intake.openWork(parent, request, reply), reply)
+  request.ambit = exchange.work.scope
+  ;(request as Carrier)[EXCHANGE] = exchange
+  // oxlint-disable-next-line unicorn/no-thenable
+  reply.then = thenOfReply
+  exchange.watchResponse(request.raw)
+  return exchange
 }

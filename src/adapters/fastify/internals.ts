@@ -1,7 +1,6 @@
-// All that the plugin knows of the insides of Fastify and of Node's HTTP server. Each function finds nothing if they
-// are not as expected, and its caller makes do with the public API.
-import type { ServerResponse } from 'node:http'
-import type { Server, Socket } from 'node:net'
+// All that the plugin knows of the insides of Fastify. Each function finds nothing if they are not as expected, and its
+// caller makes do with the public API.
+import type { Server } from 'node:net'
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { HOOKS, type Callable, type HookName } from './calls.ts'
 
@@ -61,12 +60,6 @@ export function addFirstHook(app: FastifyInstance, name: 'onRequest' | 'preClose
 export function extraServersOf(root: FastifyInstance): Server[] {
   const servers = find(root, 'fastify.serverBindings')
   return Array.isArray(servers) ? servers : []
-}
-
-/** The response that an HTTP/1 connection is busy with, `null` if it is idle, `undefined` if it is no such connection. */
-export function responseOn(socket: Socket): ServerResponse | null | undefined {
-  const { parser, _httpMessage } = socket as { parser?: unknown; _httpMessage?: ServerResponse | null }
-  return parser ? (_httpMessage ?? null) : undefined
 }
 
 function find(holder: object, description: string): unknown {

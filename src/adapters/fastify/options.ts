@@ -1,7 +1,8 @@
 import type { FastifyRequest } from 'fastify'
-import { checkDuration, checkFunction, checkOptions, invalid, mismatch } from '../../dsl/arguments.ts'
+import { checkOptions, invalid, mismatch } from '../../dsl/arguments.ts'
 import type { Container, Scope, StopOptions } from '../../index.ts'
 import { checkContainer, checkStopOptions } from '../../container/arguments.ts'
+import { checkIntakeOptions, INTAKE_OPTIONS } from '../exchange/intake.ts'
 
 /** What `app.register(ambit, options)` takes. */
 export interface AmbitOptions {
@@ -15,7 +16,9 @@ export interface AmbitOptions {
   readonly abandonAfter?: number
 }
 
-const OWN = ['container', 'parent', 'stopOnClose', 'abandonAfter']
+export const PLUGIN = 'the ambit plugin'
+
+const OWN = ['container', 'stopOnClose', ...INTAKE_OPTIONS]
 /** Fastify reads these from the options of any plugin. */
 const FASTIFYS = ['prefix', 'logLevel', 'logSerializers']
 
@@ -23,13 +26,12 @@ export function checkAmbitOptions(options: AmbitOptions): void {
   if (typeof (options as Partial<Container>).runInScope === 'function') {
     throw invalid('The ambit plugin was given a container in place of its options. Give it { container }.')
   }
-  checkOptions('the ambit plugin', options, [...OWN, ...FASTIFYS])
-  const { container, parent, stopOnClose, abandonAfter } = options
-  const where = (name: string): string => `The ${name} option of the ambit plugin`
+  checkOptions(PLUGIN, options, [...OWN, ...FASTIFYS])
+  const { container, stopOnClose } = options
+  const where = (name: string): string => `The ${name} option of ${PLUGIN}`
 
   if (container !== undefined) checkContainer(where('container'), container)
-  if (parent !== undefined) checkFunction(where('parent'), parent)
-  checkDuration(where('abandonAfter'), abandonAfter)
+  checkIntakeOptions(PLUGIN, options)
   if (stopOnClose === undefined || typeof stopOnClose === 'boolean') return
   if (typeof stopOnClose !== 'object' || stopOnClose === null || Array.isArray(stopOnClose)) {
     throw mismatch(where('stopOnClose'), 'true, false or an object such as { timeout }', stopOnClose)

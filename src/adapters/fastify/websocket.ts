@@ -1,9 +1,9 @@
 // Routes of @fastify/websocket. It hijacks the reply and calls their handler itself, with `(socket, request)`.
 import type { EventEmitter } from 'node:events'
 import type { FastifyInstance } from 'fastify'
+import { isThenable } from '../exchange/intake.ts'
 import type { Callable } from './calls.ts'
-import { exchangeOf, type Exchange } from './exchange.ts'
-import { isThenable } from './payload.ts'
+import { exchangeOf, type FastifyExchange } from './exchange.ts'
 
 export function warnIfAfterWebsocket(app: FastifyInstance): void {
   if (!app.hasDecorator('websocketServer')) return
@@ -15,31 +15,29 @@ export function warnIfAfterWebsocket(app: FastifyInstance): void {
 }
 
 /** By raw request. */
-const upgrades = new WeakMap<object, Exchange>()
+const upgrades = new WeakMap<object, FastifyExchange>()
 const servers = new WeakSet<EventEmitter>()
 
 /** Call before the handler of a request that asks for an upgrade. */
-export function expectSocket(exchange: Exchange): void {
+export function expectSocket(exchange: FastifyExchange): void {
   const { request } = exchange.reply
   const server = (request.server as { websocketServer?: EventEmitter }).websocketServer
   if (server === undefined) return
   if (!servers.has(server)) servers.add(server.prependListener('connection', holdUntilClosed))
   upgrades.set(request.raw, exchange)
-  exchange.websocket = 'asked'
+  exchange.askUpgrade()
 }
 
 function holdUntilClosed(socket: EventEmitter, rawRequest: object): void {
   const exchange = upgrades.get(rawRequest)
   if (exchange === undefined) return
-  exchange.websocket = 'open'
-  exchange.answer(undefined)
+  exchange.completeUpgrade()
   exchange.bindEvents(socket)
-  exchange.followers++
+  exchange.beginTask()
   // This follows the raw socket's `close`, after the last message.
   socket.once('close', () => {
-    exchange.over(true)
-    exchange.followers--
-    exchange.check()
+    exchange.endResponse('lost')
+    exchange.endTask()
   })
 }
 
@@ -52,7 +50,7 @@ export function watchWebsocket(handler: Callable): Callable {
   }
 }
 
-function follow(exchange: Exchange, run: () => unknown): unknown {
+function follow(exchange: FastifyExchange, run: () => unknown): unknown {
   let result: unknown
   try {
     result = run()
@@ -62,11 +60,8 @@ function follow(exchange: Exchange, run: () => unknown): unknown {
   }
   if (!isThenable(result)) return result
 
-  exchange.followers++
-  const leave = (): void => {
-    exchange.followers--
-    exchange.check()
-  }
+  exchange.beginTask()
+  const leave = (): void => exchange.endTask()
   return Promise.resolve(result).then(leave, (error: unknown) => {
     exchange.fail(error)
     leave()

@@ -1,9 +1,8 @@
-// The connections of an app's servers. Left alone, an idle or a silent one holds a closing server open until it times out.
+// The connections of some servers. Left alone, an idle or a silent one holds a closing server open until it times out.
 import type { ServerHttp2Session } from 'node:http2'
 import type { Server, Socket } from 'node:net'
 import { Server as TlsServer } from 'node:tls'
-import { responseOn } from './internals.ts'
-import { hasQueued } from './response.ts'
+import { hasQueued, responseOn } from './response.ts'
 
 export class Connections {
   readonly #sockets = new Set<Socket>()

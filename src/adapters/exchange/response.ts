@@ -19,6 +19,12 @@ export function isQueued(raw: RawResponse): boolean {
   return raw.stream === undefined && raw.socket === null && !raw.writableEnded
 }
 
+/** The response that an HTTP/1 connection is busy with, `null` if it is idle, `undefined` if it is no such connection. */
+export function responseOn(socket: Socket): ServerResponse | null | undefined {
+  const { parser, _httpMessage } = socket as { parser?: unknown; _httpMessage?: ServerResponse | null }
+  return parser ? (_httpMessage ?? null) : undefined
+}
+
 const queues = new WeakMap<Socket, Set<() => void>>()
 
 /** On Node 20 a queued response hears nothing when its socket dies. Calls `onLost` then, unless it has closed. */
