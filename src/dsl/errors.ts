@@ -44,13 +44,26 @@ export class InjectionError extends Error {
   }
 }
 
-/** The message of anything that can be thrown. */
+/** What anything that can be thrown has to say. Every message that quotes a cause takes its words from here. */
 export function messageOf(error: unknown): string {
   try {
-    return error instanceof Error ? error.message : String(error)
+    return wordsOf(error, new Set())
   } catch {
     return 'a value that cannot be printed'
   }
+}
+
+function wordsOf(error: unknown, seen: Set<unknown>): string {
+  // Under Jest, Node's own errors are of another realm. Some libraries reject with a plain `{ message }`.
+  if (!(error instanceof Error) && typeof (error as Error | undefined)?.message !== 'string') return String(error)
+  const { name, message, code, errors, cause } = error as AggregateError & { readonly code?: unknown }
+  seen.add(error)
+  // A refused connection to a name with several addresses is an AggregateError with no message of its own.
+  const gathers = Array.isArray(errors) && (!message || name === 'AggregateError')
+  const inner: unknown[] = gathers ? errors : message || cause === undefined ? [] : [cause]
+  const words = new Set(inner.filter((other) => !seen.has(other)).map((other) => wordsOf(other, seen)))
+  const quoted = [...words].filter((text) => !String(message).includes(text)).join('; ')
+  return [message, quoted].filter(Boolean).join(': ') || String(code ?? name)
 }
 
 /** Lines as an indented list, to end a message with. */

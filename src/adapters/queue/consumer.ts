@@ -83,13 +83,8 @@ export class Consumer {
 
   /** Tells the container's `onError` what went wrong between this worker and its queue. */
   report(what: string, cause: unknown): void {
-    this.#host.report(new Error(`${this.#where} ${what}: ${reasonOf(cause)}`, { cause }))
+    this.#host.report(new Error(`${this.#where} ${what}: ${messageOf(cause)}`, { cause }))
   }
-}
-
-// A refused connection to a name with several addresses is an AggregateError, which has a code and no message.
-function reasonOf(cause: unknown): string {
-  return messageOf(cause) || String((cause as { code?: unknown }).code)
 }
 
 /** Accepts `undefined`, which stands for the default. */
