@@ -4,20 +4,9 @@ import type { Lifetime, SingleDefinition } from './definition-types.ts'
 import { type Form, Recipe } from './definition.ts'
 import type { AnyKey, Checked, DefinableKey, Inject } from './key-types.ts'
 import { checkDefinable, checkKey, isDefinable, isKey, nameOf } from './keys.ts'
+import { callable, isConstructor, needsNew } from './sources.ts'
 
 const NONE: readonly AnyKey[] = []
-
-/** Tells a class from a function to call. Some classes, like `EventEmitter`, are functions with a filled prototype. */
-function isConstructor(source: Function): boolean {
-  const prototype: object | undefined = source.prototype
-  if (prototype === undefined || Symbol.toStringTag in source) return false
-  if (Object.getOwnPropertyDescriptor(source, 'prototype')?.writable === false) return true
-  return Reflect.ownKeys(prototype).length > 1 || Object.getPrototypeOf(prototype) !== Object.prototype
-}
-
-function needsNew(source: Function): boolean {
-  return source.prototype !== undefined && /^class\b/.test(Function.prototype.toString.call(source))
-}
 
 function definer(lifetime: Lifetime, async: boolean): (...args: unknown[]) => Recipe {
   const verb = async ? `${lifetime}Async` : lifetime
@@ -51,7 +40,7 @@ function definer(lifetime: Lifetime, async: boolean): (...args: unknown[]) => Re
       )
     }
     const form: Form = async ? 'async' : 'function'
-    return new Recipe(lifetime, key, dependencies, form, source)
+    return new Recipe(lifetime, key, dependencies, form, callable(source as Function))
   }
 
   return (...args) => {
