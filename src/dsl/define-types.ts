@@ -65,10 +65,22 @@ type ListFor<C, D, T> = [D] extends [List]
 
 type Returned<F> = F extends (...args: never) => infer R ? (0 extends 1 & R ? never : R) : never
 
-// Only a native promise is refused: a Fastify instance is a thenable, and a fine single.
-type SyncFunction<F, D, T> = [Extract<Returned<F>, Promise<unknown>>] extends [never]
-  ? (...args: Arguments<D>) => T
-  : WiringError<'The function is async: use singleAsync, scopedAsync or factoryAsync'>
+/** The `then` of what `F` returns, or `unknown`. Unlike a test of the result, it is decided for a type parameter too. */
+type Then<F> = F extends (...args: never) => { then: infer M } | {} | null | undefined | void ? M : unknown
+
+/** `Expected`, unless `F` returns a native promise. A Fastify instance is a thenable, and a fine single. */
+export type Sync<F, Expected, Reason extends string> =
+  unknown extends Then<F>
+    ? Expected
+    : [Extract<Returned<F>, Promise<unknown>>] extends [never]
+      ? Expected
+      : WiringError<Reason>
+
+type SyncFunction<F, D, T> = Sync<
+  F,
+  (...args: Arguments<D>) => T,
+  'The function is async: use singleAsync, scopedAsync or factoryAsync'
+>
 
 type AsyncFunction<F, D, T> = [F] extends [AnyClass]
   ? WiringError<'An async form takes a function: to construct a class, use single, scoped or factory'>
