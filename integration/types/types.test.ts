@@ -46,22 +46,28 @@ const refusals = readdirSync(join(fixtures, 'wrong')).flatMap((name) => {
   }))
 })
 
+/** How each form writes a dependency, and the parameter that takes it. */
+const forms = {
+  list: { listed: (key: string) => `[${key}]`, parameter: (key: string) => `before: ${key}` },
+  object: { listed: (key: string) => `{ before: ${key} }`, parameter: (key: string) => `given: { before: ${key} }` },
+}
+
 /** One module of `LARGE` definitions in every shape, each needing the one before, and then one that is wrong. */
-function largeProgram(): string {
+function largeProgram({ listed, parameter }: (typeof forms)['list']): string {
   const shapes = [
-    (key: string, before: string) => `single(${key}, [${before}])`,
-    (key: string, before: string) => `scoped(${key}, [${before}], (before) => new ${key}(before)).onDispose(() => {})`,
-    (key: string, before: string) => `factory(${key}, ${key}, [${before}])`,
-    (key: string, before: string) => `singleAsync(${key}, [${before}], async (before) => new ${key}(before))`,
+    (key: string, before: string) => `single(${key}, ${before})`,
+    (key: string, before: string) => `scoped(${key}, ${before}, (before) => new ${key}(before)).onDispose(() => {})`,
+    (key: string, before: string) => `factory(${key}, ${key}, ${before})`,
+    (key: string, before: string) => `singleAsync(${key}, ${before}, async (before) => new ${key}(before))`,
   ]
   const numbers = Array.from({ length: LARGE }, (_, at) => at + 1)
   return [
     `import { defineModule, factory, scoped, single, singleAsync } from 'ambit-di'`,
-    `single(C${LARGE}, [C1])`,
+    `single(C${LARGE}, ${listed('C1')})`,
     'declare class C0 { m0(): void }',
-    ...numbers.map((n) => `declare class C${n} { constructor(before: C${n - 1}); m${n}(): void }`),
+    ...numbers.map((n) => `declare class C${n} { constructor(${parameter(`C${n - 1}`)}); m${n}(): void }`),
     `export const large = defineModule('large', [`,
-    ...numbers.map((n) => `  ${shapes[n % shapes.length](`C${n}`, `C${n - 1}`)},`),
+    ...numbers.map((n) => `  ${shapes[n % shapes.length](`C${n}`, listed(`C${n - 1}`))},`),
     '])',
   ].join('\n')
 }
@@ -77,7 +83,7 @@ beforeAll(async () => {
   }
 
   cpSync(fixtures, project, { recursive: true })
-  writeFileSync(join(project, 'large.ts'), largeProgram())
+  for (const [name, form] of Object.entries(forms)) writeFileSync(join(project, `large-${name}.ts`), largeProgram(form))
   writeFileSync(join(project, 'package.json'), '{ "type": "module" }')
   const compilerOptions = {
     target: 'es2023',
@@ -108,7 +114,7 @@ describe.each([
 
   it('accepts every right shape, and infers its types', () => {
     const explained = (found: Diagnostic): boolean =>
-      found.file === 'large.ts' || refusals.some(({ covers }) => covers(found))
+      found.file.startsWith('large-') || refusals.some(({ covers }) => covers(found))
     expect(diagnostics.filter((found) => !explained(found))).toEqual([])
   })
 
@@ -116,11 +122,15 @@ describe.each([
     expect(await tsc(install(), project, '-p', 'tsconfig.library.json')).toEqual([])
   }, 600_000)
 
-  it(`accepts ${LARGE} definitions in one module, and still finds a wrong one`, () => {
-    expect(diagnostics.filter(({ file }) => file === 'large.ts')).toEqual([
-      { file: 'large.ts', line: 2, message: expect.stringContaining(`parameter: C${LARGE - 1}; dependency: C1;`) },
-    ])
-  })
+  it.each(Object.keys(forms))(
+    `accepts ${LARGE} definitions of the %s form in one module, and still finds a wrong one`,
+    (form) => {
+      const large = `large-${form}.ts`
+      expect(diagnostics.filter(({ file }) => file === large)).toEqual([
+        { file: large, line: 2, message: expect.stringContaining(`parameter: C${LARGE - 1}; dependency: C1;`) },
+      ])
+    },
+  )
 
   it.each(refusals)('refuses $what', ({ phrases, covers }) => {
     const messages = diagnostics.filter(covers).map(({ message }) => message)

@@ -1,5 +1,6 @@
 // The signatures of `single` and its kin. Each wrong call gets a type that says what is wrong with it.
 import type { FactoryDefinition, Lifetime, ScopedDefinition, SingleDefinition } from './definition-types.ts'
+import type { Arguments, Extra, Instances, Keys, List, TakingAll } from './dependency-types.ts'
 import type { AnyKey, Checked, DefinableKey, Inject, Judged, WiringError } from './key-types.ts'
 
 type DefinitionOf<L extends Lifetime, T> = {
@@ -8,11 +9,9 @@ type DefinitionOf<L extends Lifetime, T> = {
   factory: FactoryDefinition<T>
 }[L]
 
-type List = readonly unknown[]
-type Instances<D> = { -readonly [I in keyof D]: Inject<D[I]> }
-type Arguments<D> = Instances<D> extends infer A extends List ? A : never
+/** Any object but a function or a class. */
+type Listing = object & { readonly [Symbol.hasInstance]?: never }
 type AnyClass = abstract new (...args: never) => unknown
-type Keys<D> = { readonly [I in keyof D]: AnyKey & Checked<D[I]> }
 
 /** The parameters of each of a constructor's overloads, up to the last eight. */
 type Overloads<C> = C extends {
@@ -45,23 +44,56 @@ type ListError<D, P, Near = OfLength<P, D>> = [Near] extends [never]
     ? WiringError<'The list does not fit the constructor', { constructorTakes: P; listGives: Instances<D> }>
     : EachFits<D, Near>
 
-/** A type that says why class `C` cannot make a `T` from list `D`, or `never`. Each class of a union has to. */
+type Needed<P> = { [M in keyof P]-?: {} extends Pick<P, M> ? never : M }[keyof P]
+
+/** Puts the error on the members that are wrong or extra, and asks for those that are missing. */
+type MembersFit<D, P> = {
+  readonly [M in keyof D | Needed<P>]: M extends keyof D
+    ? M extends keyof P
+      ? [Inject<D[M]>] extends [P[M]]
+        ? unknown
+        : WiringError<'This member does not fit', { member: M; parameter: P[M]; dependency: Inject<D[M]> }>
+      : WiringError<'The constructor does not take this member', { member: M }>
+    : AnyKey
+}
+
+/** Says why no overload in `P` takes object `D`, or is `never`. */
+type ObjectError<D, P, Near = OfLength<P, [D]>> = [Near] extends [never]
+  ? WiringError<'The constructor does not take one object', { constructorTakes: P }>
+  : Near extends List
+    ? [D] extends [MembersFit<D, NonNullable<Near[0]>>]
+      ? WiringError<'The object does not fit the constructor', { constructorTakes: P; objectGives: Instances<D> }>
+      : MembersFit<D, NonNullable<Near[0]>>
+    : never
+
+/** Whether an overload in `P` takes `D`, to its last member. */
+type Takes<P, D> = [D] extends [List]
+  ? Instances<D> extends Readonly<P>
+    ? true
+    : false
+  : P extends List
+    ? [Arguments<D>, Extra<D, P[0]>] extends [Readonly<P>, never]
+      ? true
+      : false
+    : never
+
+/** A type that says why class `C` cannot make a `T` from `D`, or `never`. Each class of a union has to. */
 type Misfit<C, D, T> = C extends new (...args: never) => unknown
-  ? Instances<D> extends Readonly<Overloads<C>>
+  ? true extends Takes<Overloads<C>, D>
     ? C extends new (...args: Arguments<D>) => T
       ? never
       : WiringError<'With this list, the class does not fit the key', { key: T; listGives: Instances<D> }>
-    : ListError<D, Overloads<C>>
+    : [D] extends [List]
+      ? ListError<D, Overloads<C>>
+      : ObjectError<D, Overloads<C>>
   : WiringError<'This key cannot be constructed: add a class that implements it, or a function'>
 
-/** What is expected of list `D`, for class `C` to make a `T` from it. */
-type ListFor<C, D, T> = [D] extends [List]
-  ? [D] extends [Keys<D>]
-    ? [Misfit<C, D, T>] extends [never]
-      ? unknown
-      : Misfit<C, D, T>
-    : Keys<D>
-  : WiringError<'Dependencies go in a list: [First, Second]'>
+/** What is expected of dependencies `D`, for class `C` to make a `T` from them. */
+type ListFor<C, D, T> = [D] extends [Keys<D>]
+  ? [Misfit<C, D, T>] extends [never]
+    ? unknown
+    : Misfit<C, D, T>
+  : Keys<D>
 
 type Returned<F> = F extends (...args: never) => infer R ? (0 extends 1 & R ? never : R) : never
 
@@ -78,7 +110,7 @@ export type Sync<F, Expected, Reason extends string> =
 
 type SyncFunction<F, D, T> = Sync<
   F,
-  (...args: Arguments<D>) => T,
+  TakingAll<F, D, (...args: Arguments<D>) => T>,
   'The function is async: use singleAsync, scopedAsync or factoryAsync'
 >
 
@@ -87,11 +119,15 @@ type AsyncFunction<F, D, T> = [F] extends [AnyClass]
   : unknown extends F
     ? // The compiler types the body against this. Unless every member has a `then`, it widens `async () => 'live'`.
       (...args: Arguments<D>) => PromiseLike<T> | (T & PromiseLike<T>)
-    : (...args: Arguments<D>) => T | Promise<T> | PromiseLike<T>
+    : TakingAll<F, D, (...args: Arguments<D>) => T | Promise<T> | PromiseLike<T>>
 
 /** What is expected of `S`, the second of two arguments. */
-type Source<K, S> = [S] extends [List | Exclude<AnyKey, Function>]
-  ? ListFor<K, S, Inject<K>>
+type Source<K, S> = [S] extends [Listing]
+  ? [S] extends [List | AnyKey | Keys<S>]
+    ? ListFor<K, S, Inject<K>>
+    : [S] extends [Inject<K>]
+      ? WiringError<'This is an instance: use value(Key, instance), or give a function'>
+      : Keys<S>
   : [S] extends [AnyClass]
     ? [S] extends [new (...args: never) => Inject<K>]
       ? ListFor<S, [], Inject<K>>
@@ -99,13 +135,16 @@ type Source<K, S> = [S] extends [List | Exclude<AnyKey, Function>]
     : SyncFunction<S, [], Inject<K>>
 
 /** What is expected of `R`, the last of three arguments. */
-type Rest<K, S, R> = [S] extends [List]
+type Rest<K, S, R> = [S] extends [Listing]
   ? [R] extends [AnyClass]
     ? WiringError<'A class goes before its list: (Key, Class, [Dependency])'>
     : SyncFunction<R, S, Inject<K>>
   : ListFor<S, R, Inject<K>>
 
-/** The shapes of `single`, `scoped` and `factory`. No two overloads take as many arguments, so an error comes from the right one. */
+/**
+ * The shapes of `single`, `scoped` and `factory`. Dependencies are a list of keys, each for one argument, or an object of
+ * keys, for one argument with the same members. No two overloads take as many arguments, so an error comes from the right one.
+ */
 export interface Define<L extends Lifetime> {
   /** A class with no dependencies to list. */
   <K extends DefinableKey>(key: Judged<K, ListFor<K, [], Inject<K>>>): DefinitionOf<L, Inject<K>>
@@ -114,7 +153,7 @@ export interface Define<L extends Lifetime> {
   /** A key, a class and its dependencies; or a key, dependencies and a function of them. */
   <K extends DefinableKey, const S, const R>(
     key: K & Checked<K>,
-    source: Judged<S, [S] extends [List] ? Keys<S> : new (...args: never) => Inject<K>>,
+    source: Judged<S, [S] extends [Listing] ? Keys<S> : new (...args: never) => Inject<K>>,
     rest: Judged<R, Rest<K, S, R>>,
   ): DefinitionOf<L, Inject<K>>
 }
@@ -127,7 +166,7 @@ export interface DefineAsync<L extends Lifetime> {
     create: Judged<F, AsyncFunction<F, [], Inject<K>>>,
   ): DefinitionOf<L, Inject<K>>
   /** A key, dependencies and an async function of them. */
-  <K extends DefinableKey, const D extends List, F>(
+  <K extends DefinableKey, const D extends object, F>(
     key: K & Checked<K>,
     dependencies: Judged<D, Keys<D>>,
     create: Judged<F, AsyncFunction<F, D, Inject<K>>>,

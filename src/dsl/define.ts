@@ -1,27 +1,27 @@
-import { checkArray, checkFunction, invalid } from './arguments.ts'
+import { checkFunction, invalid } from './arguments.ts'
 import type { Define, DefineAsync } from './define-types.ts'
 import type { Lifetime, SingleDefinition } from './definition-types.ts'
 import { type Form, Recipe } from './definition.ts'
+import { argumentsOf, type Dependencies, isListing, NO_DEPENDENCIES, readDependencies } from './dependencies.ts'
 import type { AnyKey, Checked, DefinableKey, Inject } from './key-types.ts'
-import { checkDefinable, checkKey, isDefinable, isKey, nameOf } from './keys.ts'
+import { checkDefinable, isDefinable, nameOf } from './keys.ts'
 import { callable, isConstructor, needsNew } from './sources.ts'
 
-const NONE: readonly AnyKey[] = []
+function recipe(lifetime: Lifetime, key: DefinableKey, listed: Dependencies, form: Form, source: Function): Recipe {
+  if (listed.members === undefined) return new Recipe(lifetime, key, listed.keys, form, source)
+  const create = (...instances: unknown[]): unknown =>
+    form === 'class'
+      ? Reflect.construct(source, argumentsOf(listed, instances))
+      : source(...argumentsOf(listed, instances))
+  return new Recipe(lifetime, key, listed.keys, form === 'class' ? 'function' : form, create)
+}
 
 function definer(lifetime: Lifetime, async: boolean): (...args: unknown[]) => Recipe {
   const verb = async ? `${lifetime}Async` : lifetime
   const where = (key: AnyKey): string => `${verb}(${nameOf(key)})`
+  const listed = (key: DefinableKey, list: unknown): Dependencies => readDependencies(list, () => where(key))
 
-  function listed(key: DefinableKey, list: unknown): readonly AnyKey[] {
-    if (!Array.isArray(list)) checkArray(`The dependency list of ${where(key)}`, list)
-    const keys = list as readonly AnyKey[]
-    for (let at = 0; at < keys.length; at++) {
-      if (!isKey(keys[at])) checkKey(`Dependency ${at + 1} of ${where(key)}, at index ${at} of its list,`, keys[at])
-    }
-    return keys.slice()
-  }
-
-  function fromClass(key: DefinableKey, source: unknown, dependencies: readonly AnyKey[]): Recipe {
+  function fromClass(key: DefinableKey, source: unknown, dependencies: Dependencies): Recipe {
     if (async)
       throw invalid(`${where(key)} needs a function that returns the instance. To construct a class, use ${lifetime}.`)
     if (typeof source !== 'function' || source.prototype === undefined) {
@@ -29,18 +29,17 @@ function definer(lifetime: Lifetime, async: boolean): (...args: unknown[]) => Re
         `${where(key)} has no class to construct. Give it a class and then a list, or a list and then a function.`,
       )
     }
-    return new Recipe(lifetime, key, dependencies, 'class', source)
+    return recipe(lifetime, key, dependencies, 'class', source)
   }
 
-  function fromFunction(key: DefinableKey, source: unknown, dependencies: readonly AnyKey[]): Recipe {
+  function fromFunction(key: DefinableKey, source: unknown, dependencies: Dependencies): Recipe {
     if (typeof source !== 'function') checkFunction(`The last argument of ${where(key)}`, source)
     if (needsNew(source as Function)) {
       throw invalid(
         `${where(key)} has a class after its list. Write ${lifetime}(key, Class, list), or give a function.`,
       )
     }
-    const form: Form = async ? 'async' : 'function'
-    return new Recipe(lifetime, key, dependencies, form, callable(source as Function))
+    return recipe(lifetime, key, dependencies, async ? 'async' : 'function', callable(source as Function))
   }
 
   return (...args) => {
@@ -49,15 +48,18 @@ function definer(lifetime: Lifetime, async: boolean): (...args: unknown[]) => Re
     if (!isDefinable(key)) checkDefinable(`The key given to ${verb}`, key)
     if (args.length > 3)
       throw invalid(`${where(key)} takes at most three arguments. Put its dependencies in one array.`)
-    if (args.length === 1) return fromClass(key, key, NONE)
-    if (Array.isArray(second)) {
-      return args.length === 2
-        ? fromClass(key, key, listed(key, second))
-        : fromFunction(key, args[2], listed(key, second))
+    if (args.length === 1) return fromClass(key, key, NO_DEPENDENCIES)
+    if (isListing(second)) {
+      if (args.length === 3) return fromFunction(key, args[2], listed(key, second))
+      if (typeof key === 'function' || Array.isArray(second)) return fromClass(key, key, listed(key, second))
+      throw invalid(
+        `The second argument of ${where(key)} is an object, but there is no class to construct with it. ` +
+          'Give a class before it or a function after it; or, if it is the instance, use value(key, instance).',
+      )
     }
-    checkFunction(`The second argument of ${where(key)}, unless it is a list,`, second)
+    checkFunction(`The second argument of ${where(key)}, unless it is a list or a plain object of keys,`, second)
     if (args.length === 3) return fromClass(key, second, listed(key, args[2]))
-    return isConstructor(second as Function) ? fromClass(key, second, NONE) : fromFunction(key, second, NONE)
+    return (isConstructor(second as Function) ? fromClass : fromFunction)(key, second, NO_DEPENDENCIES)
   }
 }
 
@@ -87,5 +89,5 @@ export function value<K extends DefinableKey>(
 export function value(key: unknown, ...instance: unknown[]): unknown {
   checkDefinable('The key given to value', key)
   if (instance.length !== 1) throw invalid(`value(${nameOf(key)}) takes a key and one instance: value(key, instance).`)
-  return new Recipe('single', key, NONE, 'value', instance[0])
+  return new Recipe('single', key, NO_DEPENDENCIES.keys, 'value', instance[0])
 }
