@@ -14,7 +14,7 @@ import {
 } from 'ambit-di'
 import { bullWorker } from 'ambit-di/bullmq'
 import { CurrentRequest, RequestScope } from 'ambit-di/fastify'
-import { CurrentJob, JobScope } from 'ambit-di/jobs'
+import { CurrentJob, JobScope, periodic } from 'ambit-di/jobs'
 import { pgBossWorker } from 'ambit-di/pg-boss'
 import { Redis } from 'ioredis'
 import { afterAll, describe, expect, it } from 'vitest'
@@ -41,6 +41,7 @@ const containerOf = (definitions: Definition[]) => createContainer({ modules: [d
 describe.skipIf(!redis).each([
   { verb: 'bullWorker', worker: [bullWorker('receipts', SendReceipt, { connection })] },
   { verb: 'pgBossWorker', worker: [value(Boss, {} as never), pgBossWorker('receipts', SendReceipt, Boss)] },
+  { verb: 'periodic', worker: [periodic('receipts', SendReceipt, { every: 60_000 })] },
 ])('the handler of $verb', ({ worker }) => {
   async function faultsAtStart(definitions: Definition[]): Promise<InjectionError[]> {
     const { cause } = await rejection(containerOf([...worker, ...definitions]).start(), 'START_FAILED')

@@ -15,26 +15,12 @@ import { CurrentRequest } from 'ambit-di/fastify'
 import { CurrentJob, jobHandler, JobScope } from 'ambit-di/jobs'
 import { CurrentJob as BossJob } from 'ambit-di/pg-boss'
 import { describe, expect, it } from 'vitest'
+import { ledger, Transaction } from './ledger.ts'
 import { aborted, gate } from './rig.ts'
-
-class Transaction {
-  commit: () => unknown = () => {}
-}
-
-function setUp() {
-  const log: string[] = []
-  const transactions = scoped(Transaction)
-    .onComplete(async (transaction) => {
-      await transaction.commit()
-      log.push('commit')
-    })
-    .onDispose((_, { ok }) => log.push(ok ? 'release' : 'rollback'))
-  return { log, container: createContainer({ modules: [defineModule('jobs', [transactions])] }) }
-}
 
 describe('jobHandler', () => {
   it('passes the arguments in and the result out, after the scope has completed and closed', async () => {
-    const { container, log } = setUp()
+    const { container, log } = ledger()
     const run = jobHandler(container, (job: string, count: number) => {
       inject(Transaction)
       return [job, count, inject(CurrentJob), currentScope()?.kind]
@@ -44,7 +30,7 @@ describe('jobHandler', () => {
   })
 
   it('keeps calls that overlap apart', async () => {
-    const { container } = setUp()
+    const { container } = ledger()
     const { opened, open } = gate()
     const run = jobHandler(container, async (_job: string) => {
       await opened
@@ -58,7 +44,7 @@ describe('jobHandler', () => {
   })
 
   it('rejects with the very error of the handler or of a commit, and rolls back', async () => {
-    const { container, log } = setUp()
+    const { container, log } = ledger()
     const error = new Error('no')
     const throws = jobHandler(container, () => {
       inject(Transaction)
@@ -71,13 +57,13 @@ describe('jobHandler', () => {
   })
 
   it('wraps a timer callback, which has no job', async () => {
-    const { container } = setUp()
+    const { container } = ledger()
     const run = jobHandler(container, () => [inject(CurrentJob)])
     expect(await new Promise((resolve) => setTimeout(() => resolve(run())))).toEqual([undefined])
   })
 
   it.each([0, 1, 3])('follows a signal that is argument %i', async (at) => {
-    const { container } = setUp()
+    const { container } = ledger()
     const controller = new AbortController()
     const run = jobHandler(container, async (..._args: unknown[]) => {
       const { signal } = currentScope()!
@@ -90,18 +76,18 @@ describe('jobHandler', () => {
   })
 
   it('leaves no listener on a signal that outlives the job', async () => {
-    const { container } = setUp()
+    const { container } = ledger()
     const { signal } = new AbortController()
     await jobHandler(container, (_job: string, _signal: AbortSignal) => currentScope()!.signal)('a', signal)
     expect(getEventListeners(signal, 'abort')).toEqual([])
   })
 
   it('declares the three parameters without which BullMQ passes no signal', () => {
-    expect(jobHandler(setUp().container, () => {})).toHaveLength(3)
+    expect(jobHandler(ledger().container, () => {})).toHaveLength(3)
   })
 
   it('shows a job nothing of the scope that made the handler or called it', async () => {
-    const { container } = setUp()
+    const { container } = ledger()
     const User = provided<string>('User')
     await container.runInScope(
       async (outer) => {
@@ -116,7 +102,7 @@ describe('jobHandler', () => {
   })
 
   it('is work that a stop waits for, and rejects unrun after it', async () => {
-    const { container, log } = setUp()
+    const { container, log } = ledger()
     const { opened, open } = gate()
     const run = jobHandler(container, async () => {
       await opened
@@ -141,7 +127,9 @@ describe('jobHandler', () => {
 
   it('names a wrong argument', () => {
     expect(() => jobHandler((() => {}) as never, () => {})).toThrow(/first argument of jobHandler/)
-    expect(() => jobHandler(setUp().container, {} as never)).toThrow(/second argument of jobHandler must be a function/)
+    expect(() => jobHandler(ledger().container, {} as never)).toThrow(
+      /second argument of jobHandler must be a function/,
+    )
   })
 
   it('shares CurrentJob with the entries of the queues', () => {

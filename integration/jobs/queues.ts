@@ -55,13 +55,14 @@ export interface TestQueue {
 
 /** Where a queue lives. It is JSON, so that a child process can be given it. */
 export interface Place {
-  readonly library: 'bullmq' | 'pg-boss'
+  readonly library: 'bullmq' | 'pg-boss' | 'stream'
   readonly url: string
   /** A folder whose `node_modules` holds another version of the library. */
   readonly install?: string
 }
 
-export function openQueue(place: Place, name = `queue-${randomUUID()}`): Promise<TestQueue> {
+export async function openQueue(place: Place, name = `queue-${randomUUID()}`): Promise<TestQueue> {
+  if (place.library === 'stream') return (await import('./redis-stream.ts')).openStream(place.url, name)
   return place.library === 'bullmq' ? openBull(place, name) : openBoss(place, name)
 }
 
@@ -76,6 +77,7 @@ export async function reaches(queue: TestQueue, id: string, state: JobStatus['st
 
 /** The definitions of a worker on this queue, and of what it needs. */
 export async function workersOn(place: Place, name: string): Promise<TestQueue['worker']> {
+  if (place.library === 'stream') return (await import('./redis-stream.ts')).streamWorker(place.url, name)
   if (place.library === 'pg-boss') {
     return (handler, { concurrency = 1, options, supervise } = {}) => [
       singleAsync(Boss, () => startBoss(place, supervise)).onDispose((boss) => boss.stop({ graceful: false })),

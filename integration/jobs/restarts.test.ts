@@ -10,6 +10,18 @@ const HOUR = 3600
 const upTo = (length: number): number[] => Array.from({ length }, (_, number) => number)
 const begun = ({ lines }: Child): number[] => lines.flatMap((line) => /^begin (\d+)$/.exec(line)?.[1] ?? []).map(Number)
 
+/** Adds job after job, until the function that it returns is called. That resolves to their ids. */
+function beginLoad(add: (number: number) => Promise<string>): () => Promise<string[]> {
+  const ids: string[] = []
+  let loaded = true
+  onTestFinished(() => void (loaded = false))
+  const load = (async () => {
+    for (; loaded; await sleep(10)) ids.push(await add(ids.length))
+    return ids
+  })()
+  return () => ((loaded = false), load)
+}
+
 describe.skipIf(!hasServers('redis', 'postgres'))('worker processes', { timeout: 120_000 }, () => {
   let redis: RedisServer
   let postgres: PostgresServer
@@ -23,12 +35,7 @@ describe.skipIf(!hasServers('redis', 'postgres'))('worker processes', { timeout:
     const fleet = await Fleet.open('BullMQ', postgres, redis.url)
     const start = (name: string) => fleet.start(name, { settings: { concurrency: 4 } })
     const workers = await Promise.all([start('old 0'), start('old 1')])
-    const ids: string[] = []
-    let loaded = true
-    onTestFinished(() => void (loaded = false))
-    const load = (async () => {
-      for (; loaded; await sleep(10)) ids.push(await fleet.queue.add({ number: ids.length }, { attempts: 3 }))
-    })()
+    const endLoad = beginLoad((number) => fleet.queue.add({ number }, { attempts: 3 }))
 
     const inFlight: { number: number; worker: string }[] = []
     const terminate = async (worker: Child, name: string): Promise<void> => {
@@ -40,8 +47,7 @@ describe.skipIf(!hasServers('redis', 'postgres'))('worker processes', { timeout:
       workers.push(await start(`new ${at}`))
     }
     await terminate(workers[2], 'new 0')
-    loaded = false
-    await load
+    const ids = await endLoad()
     for (const id of ids) await reaches(fleet.queue, id, 'completed')
     expect(await workers[3].kill('SIGTERM')).toEqual({ code: 0, signal: null })
 
@@ -53,6 +59,24 @@ describe.skipIf(!hasServers('redis', 'postgres'))('worker processes', { timeout:
       expect(lines.at(-1)).toBe('pool closed')
       expect(lines.filter((line) => line.startsWith('error'))).toEqual([])
     }
+  })
+
+  it('ack every committed message of a Redis stream and no other, across a SIGTERM under load', async () => {
+    const fleet = await Fleet.open('Redis stream', postgres, redis.url)
+    const worker = await fleet.start('consumer', { stop: { timeout: 2000, grace: 1000 } })
+    const endLoad = beginLoad((number) => fleet.queue.add({ number, fails: number % 4 === 3 }))
+    await worker.waitForLine('begin 30')
+    const hung = await occupy(worker, 'hang')
+    const held = [await occupy(worker, 'hold'), await occupy(worker, 'hold')]
+    while (held.every((number) => number % 4 === 3)) held.push(await occupy(worker, 'hold'))
+    expect(await worker.kill('SIGTERM'), worker.output).toEqual({ code: 1, signal: null })
+
+    const states = await Promise.all((await endLoad()).map(async (id) => (await fleet.queue.status(id)).state))
+    const acked = upTo(states.length).filter((number) => states[number] === 'completed')
+    expect(acked).toEqual((await fleet.rows()).map(({ number }) => number))
+    expect(acked).toEqual(expect.arrayContaining(held.filter((number) => number % 4 !== 3)))
+    expect([states[3], states[hung], states.at(-1)]).toEqual(['active', 'active', 'waiting'])
+    expect(worker.lines.filter((line) => line.startsWith('error'))).toEqual([])
   })
 
   describe.each([

@@ -23,7 +23,13 @@ export interface Stopped {
   readonly took: number
 }
 
-export type Library = 'BullMQ' | 'pg-boss 10' | 'pg-boss 12'
+const LIBRARIES = {
+  BullMQ: 'bullmq',
+  'pg-boss 10': 'pg-boss',
+  'pg-boss 12': 'pg-boss',
+  'Redis stream': 'stream',
+} as const
+export type Library = keyof typeof LIBRARIES
 
 export class Fleet {
   readonly queue: TestQueue
@@ -40,7 +46,7 @@ export class Fleet {
   static async open(library: Library, postgres: PostgresServer, url?: string): Promise<Fleet> {
     const database = await postgres.createDatabase()
     await query(database, 'create table done (number int, worker text)')
-    const place: Place = { library: library === 'BullMQ' ? 'bullmq' : 'pg-boss', url: url ?? database }
+    const place: Place = { library: LIBRARIES[library], url: url ?? database }
     // Its workers run under Node 24. This release of pg-boss 12 can make and fill their queue from Node 20 too.
     const there = library === 'pg-boss 12' ? { ...place, install: installPgBoss().install } : place
     const queue = await openQueue(there)

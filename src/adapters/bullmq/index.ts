@@ -11,8 +11,9 @@ import {
 } from 'bullmq'
 import { invalid } from '../../dsl/arguments.ts'
 import type { Key, Provided, SingleDefinition } from '../../index.ts'
-import { checkNumber, defineWorker, type Consumer } from '../queue/consumer.ts'
-import { CurrentJob as AnyJob } from '../jobs/index.ts'
+import type { Consumer } from '../queue/consumer.ts'
+import { checkNumber, defineWorker } from '../queue/definition.ts'
+import { CurrentJob as AnyJob } from '../queue/job.ts'
 
 /** The BullMQ job that the current scope was opened for. It is the same key as in `ambit-di/jobs`. */
 export const CurrentJob = AnyJob as Provided<Job>
@@ -43,17 +44,18 @@ export function bullWorker(
   const definition = defineWorker<Worker, WorkerOptions>({
     verb: 'bullWorker',
     key: Worker,
-    queue,
+    noun: 'queue name',
+    name: queue,
     handler,
     options,
     checkOptions,
     create: (consumer, options) => new ScopedWorker(queue, consumer, options),
+    start: (worker) => ScopedWorker.start(worker as ScopedWorker),
+    stop: (worker) => worker.close(),
+    abandon: (worker) => ScopedWorker.abandon(worker as ScopedWorker),
   })
   if (queue.includes(':')) throw invalid(`bullWorker(${queue}) has a colon in its queue name, which BullMQ forbids.`)
   return definition
-    .onStart((worker) => ScopedWorker.start(worker as ScopedWorker))
-    .onStop((worker) => ScopedWorker.stop(worker as ScopedWorker))
-    .onDispose((worker) => ScopedWorker.release(worker as ScopedWorker))
 }
 
 function checkOptions(where: string, options: WorkerOptions): void {
@@ -112,19 +114,12 @@ class ScopedWorker extends Worker {
   }
 
   static async start(worker: ScopedWorker): Promise<void> {
-    worker.#consumer.stopAtDeadline(() => ScopedWorker.stop(worker))
     await worker.waitUntilReady()
     worker.run().catch((error: unknown) => worker.#consumer.report('stopped consuming', error))
   }
 
-  static async stop(worker: ScopedWorker): Promise<void> {
-    await worker.close()
-    // After a connection error, close() does not wait for the jobs.
-    await worker.#consumer.settled()
-  }
-
-  static release(worker: ScopedWorker): Promise<void> {
-    return worker.#consumer.release(ScopedWorker.stop(worker), () => worker.#letGo())
+  static abandon(worker: ScopedWorker): void {
+    worker.#letGo()
   }
 
   /** Does what is left of a `close()` that hangs on a dead server. A second `close(true)` would only join it. */
@@ -143,7 +138,7 @@ class ScopedWorker extends Worker {
     // A fetch that was under way when the stop began can still bring a job.
     if (this.closing) return this.#handBack(job, token)
     try {
-      return this.#storable(job, await this.#consumer.run(job, signal, token))
+      return this.#storable(job, await this.#consumer.run(job, [job, token], signal))
     } catch (error) {
       if (this.#consumer.overdue && !isControlFlow(error)) return this.#handBack(job, token)
       // BullMQ reads a property of what is thrown, and would leave the job active if that failed.

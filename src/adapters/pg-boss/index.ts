@@ -2,8 +2,8 @@
 import { checkFlag, invalid } from '../../dsl/arguments.ts'
 import { checkKey } from '../../dsl/keys.ts'
 import type { Key, Provided, SingleDefinition } from '../../index.ts'
-import { checkNumber, defineWorker } from '../queue/consumer.ts'
-import { CurrentJob as AnyJob } from '../jobs/index.ts'
+import { checkNumber, defineWorker } from '../queue/definition.ts'
+import { CurrentJob as AnyJob } from '../queue/job.ts'
 import { PgBossWorker, type Boss } from './worker.ts'
 
 /** What a job has in every pg-boss release. A handler can declare pg-boss's own, fuller type instead. */
@@ -57,16 +57,17 @@ export function pgBossWorker(
   return defineWorker<PgBossWorker, Record<string, unknown>>({
     verb: 'pgBossWorker',
     key: PgBossWorker,
-    queue,
+    noun: 'queue name',
+    name: queue,
     handler,
     options,
     dependencies: [boss],
     checkOptions,
     create: (consumer, options, instance) => new PgBossWorker(instance as Boss, queue, consumer, options),
-  })
-    .onStart((worker) => worker.start())
-    .onStop((worker) => worker.stop())
-    .onDispose((worker) => worker.release()) as SingleDefinition<unknown>
+    start: (worker) => worker.start(),
+    stop: (worker) => worker.stop(),
+    abandon: (worker) => worker.abandon(),
+  }) as SingleDefinition<unknown>
 }
 
 function checkOptions(where: string, options: Record<string, unknown>): void {

@@ -72,7 +72,6 @@ export class PgBossWorker {
   }
 
   async start(): Promise<void> {
-    this.#consumer.stopAtDeadline(() => this.stop())
     await this.#checkQueue()
     if (this.#stopping.signal.aborted) return
     const options = { ...this.#options, includeMetadata: true }
@@ -83,16 +82,14 @@ export class PgBossWorker {
     }
   }
 
-  async stop(): Promise<void> {
+  stop(): void {
     this.#stopping.abort()
     if (this.#workId !== undefined) void this.#consumer.track(this.#offWork(this.#workId))
     this.#workId = undefined
-    await this.#consumer.settled()
   }
 
-  /** Leaves nothing polling and no timer, also where `stop` never ran or still waits for a server that is dead. */
-  release(): Promise<void> {
-    return this.#consumer.release(this.stop(), () => this.#timers.forEach((timer) => clearTimeout(timer)))
+  abandon(): void {
+    this.#timers.forEach((timer) => clearTimeout(timer))
   }
 
   // pg-boss 10 answers a fetch with no jobs if it is not started or the queue is missing, and so would idle for ever.
@@ -182,7 +179,7 @@ export class PgBossWorker {
   async #run(job: Job, taken: AbortSignal | undefined): Promise<unknown> {
     let output: unknown
     try {
-      output = await this.#consumer.run(job, taken)
+      output = await this.#consumer.run(job, [job], taken)
     } catch (error) {
       // Once it is taken away, failing the job by its id could fail another worker's attempt at it.
       if (taken?.aborted) throw error
