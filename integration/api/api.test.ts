@@ -1,8 +1,9 @@
 import { execFileSync } from 'node:child_process'
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
-import { join } from 'node:path'
+import { join, posix } from 'node:path'
 import { afterAll, expect, test } from 'vitest'
+import { checkout, entries, tsc } from '../support/package.ts'
 import { reportApi } from './report.ts'
 
 const HEADING = `# The public API of ambit-di
@@ -13,20 +14,19 @@ A test compares this report with the package's declarations. After a change that
 
 `
 
-const checkout = join(import.meta.dirname, '../..')
+/** The report begins with these entries. The others follow by name. */
+const FIRST = ['.', 'fastify', 'jobs', 'bullmq', 'pg-boss', 'testing', 'otel']
+
 const scratch = mkdtempSync(join(tmpdir(), 'ambit-api-'))
 afterAll(() => rmSync(scratch, { recursive: true, force: true }))
 
 test('the public API is the one in docs/api-report.txt', async () => {
-  const flags = ['--noCheck', '--emitDeclarationOnly', '--removeComments', '--outDir', join(scratch, 'dist')]
-  const tsc = join(checkout, 'node_modules/typescript/bin/tsc')
+  const flags = ['--noCheck', '--removeComments', '--outDir', join(scratch, 'types')]
   execFileSync(process.execPath, [tsc, '-p', 'tsconfig.build.json', ...flags], { cwd: checkout, stdio: 'inherit' })
 
-  const { name, exports } = JSON.parse(readFileSync(join(checkout, 'package.json'), 'utf8'))
-  const entries = Object.entries<string>(exports)
-    .filter(([, file]) => file.endsWith('.js'))
-    .map(([entry, file]) => [name + entry.slice(1), join(scratch, file.replace(/\.js$/, '.d.ts'))])
-  const report = HEADING + reportApi(Object.fromEntries(entries))
+  const names = new Set([...FIRST.map((name) => posix.join('ambit-di', name)), ...Object.keys(entries)])
+  const files = Array.from(names, (name) => [name, join(scratch, 'types', `${entries[name]}.d.ts`)])
+  const report = HEADING + reportApi(Object.fromEntries(files))
   await expect(report).toMatchFileSnapshot(join(checkout, 'docs/api-report.txt'))
 }, 120_000)
 

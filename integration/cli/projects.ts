@@ -1,13 +1,12 @@
 // Throwaway projects with this checkout built and installed in them, so that the command runs as it does for a user.
-import { execFile, execFileSync } from 'node:child_process'
+import { execFile } from 'node:child_process'
 import { cpSync, mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
-import { fileURLToPath } from 'node:url'
 import { afterAll } from 'vitest'
+import { buildPackage, checkout } from '../support/package.ts'
 
-export const checkout = fileURLToPath(new URL('../..', import.meta.url))
-export const tsc = join(checkout, 'node_modules/typescript/bin/tsc')
+export { checkout, tsc } from '../support/package.ts'
 export const PEERS = ['oxc-parser', 'oxc-resolver', 'tsx']
 
 export type Files = Readonly<Record<string, string | Uint8Array>>
@@ -25,9 +24,7 @@ let built: string | undefined
 
 function build(): string {
   const folder = join(scratch, 'build')
-  const args = [tsc, '-p', 'tsconfig.build.json', '--noCheck', '--outDir', join(folder, 'dist')]
-  execFileSync(process.execPath, args, { cwd: checkout, stdio: 'inherit' })
-  cpSync(join(checkout, 'package.json'), join(folder, 'package.json'))
+  buildPackage(folder)
   return folder
 }
 

@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from 'node:fs'
 import { join, posix } from 'node:path'
 import { parseSync } from 'oxc-parser'
 import { describe, expect, test } from 'vitest'
-import { checkout } from '../support/package.ts'
+import { checkout, entries } from '../support/package.ts'
 import { parsePage, readManual } from './pages.ts'
 
 const pages = readManual()
@@ -61,12 +61,8 @@ test('the error catalogue has a heading for each code, and for no other', () => 
 })
 
 describe('the API reference', () => {
-  const entries = Object.entries(JSON.parse(read('package.json')).exports)
-    .filter(([, target]) => target.endsWith('.js'))
-    .map(([subpath, target]) => [posix.join('ambit-di', subpath), target.replace(/^\.\/dist(.*)js$/, 'src$1ts')])
-
-  test.each(entries)('lists what %s exports, and nothing else', (entry, source) => {
-    const exported = parse(source).module.staticExports.flatMap((statement) => statement.entries)
+  test.each(Object.entries(entries))('lists what %s exports, and nothing else', (entry, path) => {
+    const exported = parse(`src/${path}.ts`).module.staticExports.flatMap((statement) => statement.entries)
     const names = exported.map(({ exportName }) => (exportName.kind === 'Default' ? 'default' : exportName.name))
     expect(listedUnder(entry)).toEqual(new Set(names))
   })

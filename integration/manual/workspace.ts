@@ -2,7 +2,7 @@
 import { cpSync, mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { dirname, join, posix } from 'node:path'
-import { buildPackage, checkout } from '../support/package.ts'
+import { buildPackage, checkout, tsc } from '../support/package.ts'
 import { Child } from '../support/processes.ts'
 import type { Example, Page } from './pages.ts'
 
@@ -24,7 +24,6 @@ export class Workspace {
     }
     writeFileSync(join(this.#root, 'tsconfig.json'), JSON.stringify(config))
 
-    const tsc = join(checkout, 'node_modules/typescript/bin/tsc')
     const compiler = new Child(process.execPath, [tsc, '--pretty', 'false'], { cwd: this.#root })
     const { code } = await compiler.exited
     this.#diagnostics = code === 0 ? [] : compiler.output.split(/\n(?=\S)/)

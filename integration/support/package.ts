@@ -1,15 +1,26 @@
 // The package as users get it, built from this checkout into a folder of the caller's.
 import { execFileSync } from 'node:child_process'
-import { cpSync } from 'node:fs'
+import { cpSync, existsSync, readdirSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 
 export const checkout: string = fileURLToPath(new URL('../..', import.meta.url))
 
+/** The script of the checkout's compiler. */
+export const tsc: string = join(checkout, 'node_modules/typescript/bin/tsc')
+
+/** Each entry by the name that users import, with its path in `src` and in `dist`, less the extension. */
+export const entries: Readonly<Record<string, string>> = Object.fromEntries([
+  ['ambit-di', 'index'],
+  ...readdirSync(join(checkout, 'src/adapters'))
+    .filter((name) => existsSync(join(checkout, 'src/adapters', name, 'index.ts')))
+    .sort()
+    .map((name) => [`ambit-di/${name}`, `adapters/${name}/index`]),
+])
+
 /** Writes `package.json` and `dist`. Files in that folder can import `ambit-di` through its real `exports`. */
 export function buildPackage(folder: string): void {
-  const tsc = join(checkout, 'node_modules/typescript/bin/tsc')
-  const flags = ['-p', 'tsconfig.build.json', '--noCheck', '--outDir', join(folder, 'dist')]
-  execFileSync(process.execPath, [tsc, ...flags], { cwd: checkout, stdio: 'inherit' })
+  const args = ['--import', 'tsx', 'scripts/build/main.ts', '--no-check', '--into', folder]
+  execFileSync(process.execPath, args, { cwd: checkout, stdio: 'inherit' })
   cpSync(join(checkout, 'package.json'), join(folder, 'package.json'))
 }

@@ -1,13 +1,13 @@
 // Compiles the fixtures as a user's project would: against the package's declarations, found in node_modules.
 import { execFile } from 'node:child_process'
-import { cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
+import { cpSync, mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
+import { buildPackage, checkout } from '../support/package.ts'
 import { sideInstall } from '../support/side-install.ts'
 
-const checkout = fileURLToPath(new URL('../..', import.meta.url))
 const fixtures = fileURLToPath(new URL('fixtures', import.meta.url))
 const project = mkdtempSync(join(tmpdir(), 'ambit-types-'))
 const LARGE = 2000
@@ -72,12 +72,8 @@ function largeProgram({ listed, parameter }: (typeof forms)['list']): string {
   ].join('\n')
 }
 
-beforeAll(async () => {
-  const installed = join(project, 'node_modules/ambit-di')
-  mkdirSync(installed, { recursive: true })
-  cpSync(join(checkout, 'package.json'), join(installed, 'package.json'))
-  const emit = ['--noCheck', '--emitDeclarationOnly', '--outDir', join(installed, 'dist')]
-  expect(await tsc(checkout, checkout, '-p', 'tsconfig.build.json', ...emit)).toEqual([])
+beforeAll(() => {
+  buildPackage(join(project, 'node_modules/ambit-di'))
   for (const name of ['@types', 'bullmq', 'fastify', 'ioredis', 'pg-boss', 'zod']) {
     symlinkSync(join(checkout, 'node_modules', name), join(project, 'node_modules', name), 'junction')
   }

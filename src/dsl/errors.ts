@@ -1,3 +1,5 @@
+import { otherVersions } from './versions.ts'
+
 /** What went wrong. A code never changes its meaning, so programs can branch on it. */
 export type ErrorCode =
   | 'NO_CONTAINER'
@@ -37,7 +39,9 @@ export class InjectionError extends Error {
   readonly errors: readonly unknown[]
 
   constructor(code: ErrorCode, message: string, details: ErrorDetails = {}) {
-    super(message, 'cause' in details ? { cause: details.cause } : undefined)
+    // One version takes another's objects for wrong arguments, and does not find its container.
+    const note = code === 'INVALID_ARGUMENT' || code === 'NO_CONTAINER' ? otherVersions() : ''
+    super(message + note, 'cause' in details ? { cause: details.cause } : undefined)
     this.code = code
     this.path = details.path ?? []
     this.errors = details.errors ?? []
