@@ -6,6 +6,7 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { responseOn } from '../../src/adapters/exchange/response.ts'
 import { HOOKS } from '../../src/adapters/fastify/calls.ts'
 import * as internals from '../../src/adapters/fastify/internals.ts'
+import { canWatchRoutes } from '../../src/adapters/fastify/routes.ts'
 import { dial, latch, pipelined, PROTOCOLS } from './clients.ts'
 import { seen, serve, Transaction, turns } from './rig.ts'
 
@@ -28,6 +29,10 @@ describe("Fastify's insides are as the plugin expects:", () => {
         .filter((name) => /^(on|pre)[A-Z]/.test(name))
         .sort(),
     ).toEqual(Object.keys(HOOKS).sort())
+  })
+
+  test('that can be told before any request', async () => {
+    expect(canWatchRoutes(await Fastify().ready())).toBe(true)
   })
 
   test('the hooks and the handler are read from it for each request', async () => {
@@ -136,6 +141,18 @@ describe.each(PROTOCOLS)('when the insides are not as expected, over %s', (proto
     await entered.opened
     leave()
     expect(await ledger.disposed()).toMatchObject([{ commits: 1, outcomes: [{ ok: true }] }])
+  })
+
+  test("shows later onRoute hooks the properties of the app's handler", async () => {
+    const marks = []
+    await serveBlind((app) => {
+      app.addHook('onRoute', ({ handler }) => void marks.push(handler.admin))
+      app.post(
+        '/',
+        Object.assign(() => 'secret', { admin: true }),
+      )
+    })
+    expect(marks).toEqual([true])
   })
 
   test('keeps the scope while a handler works on after sending', async () => {

@@ -40,7 +40,7 @@ export type HookName = keyof typeof HOOKS
 export function watch(fn: Callable, step: Step): Callable {
   const requestAt = step === ERROR_HANDLER ? 1 : 0
   const done = doneOf(fn, step)
-  return withName<Callable>(fn.name, function (...args) {
+  return disguise(fn, function (...args) {
     const request = args[requestAt] as FastifyRequest
     const exchange = exchangeOf(request) ?? beforeAdmission(step, request, args[requestAt + 1] as FastifyReply)
     if (exchange === undefined) return outsideScopes(fn, this, args)
@@ -63,6 +63,12 @@ export function beforeAdmission(step: Step, request: FastifyRequest, reply: Fast
   if (step !== HOOKS.onRequest) return openEarly(request, step === HOOKS.onRequestAbort ? undefined : reply)
   noteReply(request, reply)
   return undefined
+}
+
+/** `request.routeOptions.handler` shows the wrapper. It stands for a bound function, which has no more than these. */
+function disguise(fn: Callable, wrapper: Callable): Callable {
+  Object.defineProperty(wrapper, 'length', { value: fn.length })
+  return Object.setPrototypeOf(withName(fn.name, wrapper), Object.getPrototypeOf(fn))
 }
 
 /** Route listings and tracing plugins print these names. */

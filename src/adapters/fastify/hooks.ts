@@ -14,7 +14,7 @@ import { exchangeOf } from './exchange.ts'
 import { admit, type FastifyIntake } from './intake.ts'
 import { addFirstHook } from './internals.ts'
 import { commit } from './reply.ts'
-import { anyUnwatched, OPENER, STAND_IN, watchRoute } from './routes.ts'
+import { canWatchRoutes, OPENER, STAND_IN, watchRoute } from './routes.ts'
 import { watchWebsocket } from './websocket.ts'
 
 /** Not `onTimeout` and `onRequestAbort`: Fastify listens for those in advance, and throws if their lists are gone. */
@@ -28,7 +28,7 @@ const STOOD_IN_FOR: readonly HookName[] = [
   'onResponse',
 ]
 
-export function addHooks(app: FastifyInstance, intake: FastifyIntake): void {
+export function addHooks(app: FastifyInstance, root: FastifyInstance, intake: FastifyIntake): void {
   const open = (request: FastifyRequest, reply: FastifyReply, done: () => void): void => {
     watchRoute(request)
     admit(intake, request, reply, done)
@@ -38,11 +38,19 @@ export function addHooks(app: FastifyInstance, intake: FastifyIntake): void {
   addFirstHook(app, 'onRequest', withName(STAND_IN, standIn('onRequest')))
   // The types of `addHook` take one name at a time.
   for (const name of STOOD_IN_FOR) app.addHook(name as 'onResponse', withName(STAND_IN, standIn(name)))
+  const needsFallback = !canWatchRoutes(root)
+  // Later `onRoute` hooks judge a route by its handler, so one is replaced here only where nothing else will do.
   app.addHook('onRoute', (route: RouteOptions & { websocket?: boolean; wsHandler?: unknown }) => {
-    const handler = route.handler as Callable
-    route.handler = withName(handler.name, (route.websocket ? watchWebsocket : watchAsFallback)(handler))
-    if (typeof route.wsHandler === 'function') route.wsHandler = watchWebsocket(route.wsHandler as Callable)
+    const wrap = route.websocket ? watchWebsocket : needsFallback ? watchAsFallback : undefined
+    if (wrap !== undefined) route.handler = intercept(route.handler as Callable, wrap)
+    if (typeof route.wsHandler === 'function') route.wsHandler = intercept(route.wsHandler as Callable, watchWebsocket)
   })
+}
+
+/** Differs from `handler` only in its identity, and in that a call goes to the wrapper. */
+function intercept(handler: Callable, wrap: (handler: Callable) => Callable): Callable {
+  const wrapper = wrap(handler)
+  return new Proxy(handler, { apply: (_handler, self, args) => wrapper.apply(self, args) })
 }
 
 /** Does for a step what can be done without watching its hooks: makes the scope current again, fails it, commits it. */
@@ -64,6 +72,6 @@ function standIn(name: HookName): Callable {
 function watchAsFallback(handler: Callable): Callable {
   const watched = watch(handler, HANDLER)
   return function (request, reply) {
-    return (anyUnwatched() && !watchRoute(request as FastifyRequest) ? watched : handler).call(this, request, reply)
+    return (watchRoute(request as FastifyRequest) ? handler : watched).call(this, request, reply)
   }
 }

@@ -45,18 +45,19 @@ async function register(app: FastifyInstance, options: AmbitOptions): Promise<vo
   if (state !== 'running') await container.start()
 
   const lineage = lineageOf(app)
+  const root = lineage.at(-1)!
   for (const above of lineage) aboveOne.add(above)
   warnIfAfterWebsocket(app)
   const intake = new Intake(PLUGIN, container, options)
-  intake.host.protect(lineage.at(-1)!)
+  intake.host.protect(root)
   app.decorate('ambit', container)
   app.decorate(INTAKE, intake)
   app.decorateRequest('ambit', null as never)
   app.decorateRequest(EXCHANGE, null)
   app.decorateRequest(REPLY, null)
-  addHooks(app, intake)
+  addHooks(app, root, intake)
   const { stopOnClose = state === 'new' } = options
-  tieClosing(app, lineage.at(-1)!, intake, stopOnClose === true ? {} : stopOnClose || undefined)
+  tieClosing(app, root, intake, stopOnClose === true ? {} : stopOnClose || undefined)
 }
 
 function defaultContainer(): Container {

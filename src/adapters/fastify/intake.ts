@@ -3,7 +3,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import { isThenable, isUnavailable, type Intake } from '../exchange/intake.ts'
 import { EXCHANGE, type Carrier } from '../exchange/node-exchange.ts'
 import { exchangeOf, FastifyExchange } from './exchange.ts'
-import { thenOfReply } from './reply.ts'
+import { watchThen } from './reply.ts'
 
 export type FastifyIntake = Intake<FastifyRequest>
 type Done = (error?: unknown) => void
@@ -73,8 +73,7 @@ function open(intake: FastifyIntake, request: FastifyRequest, reply: FastifyRepl
   const exchange = new FastifyExchange(intake, intake.openWork(parent, request, reply), reply)
   request.ambit = exchange.work.scope
   ;(request as Carrier)[EXCHANGE] = exchange
-  // oxlint-disable-next-line unicorn/no-thenable
-  reply.then = thenOfReply
+  watchThen(reply)
   exchange.watchResponse(request.raw)
   return exchange
 }

@@ -37,9 +37,18 @@ export function isRouteContext(value: unknown): value is RouteContext {
   )
 }
 
-/** The context that `reply.callNotFound()` switches this route to. */
-export function notFoundContextOf(context: RouteContext): unknown {
-  return find(context, 'fastify.404ContextKey')
+/** The context that `reply.callNotFound()` switches a route, or the routes of an instance, to. */
+export function notFoundContextOf(holder: RouteContext | FastifyInstance): unknown {
+  return find(holder, 'fastify.404ContextKey')
+}
+
+/** A request that belongs to this context, and to no connection. */
+export function sampleRequest(context: RouteContext): FastifyRequest | undefined {
+  try {
+    return Reflect.construct(Reflect.get(context, 'Request'), ['id', {}, {}, {}, undefined, context])
+  } catch {
+    return undefined
+  }
 }
 
 /** The instance and those above it, up to the root. An encapsulated one inherits from the one it was registered on. */

@@ -98,12 +98,22 @@ const SENT: PropertyDescriptor = {
   },
 }
 
-/** Takes the place of `reply.then`, to see who waits for it. */
-export function thenOfReply(this: FastifyReply, fulfilled: () => void, rejected: (error: Error) => void): void {
-  const exchange = exchangeOf(this.raw)!
-  if (exchange.isCommitting) return exchange.afterCommit(() => this.then(fulfilled, rejected))
+const FASTIFYS_THEN = Symbol('ambit.then')
 
-  const { then } = Object.getPrototypeOf(this) as FastifyReply
+/** Replaces `then` for all replies of this one's class, which belongs to one app, to see who waits for a reply. */
+export function watchThen(reply: FastifyReply): void {
+  if (FASTIFYS_THEN in reply) return
+  const prototype: FastifyReply = Object.getPrototypeOf(reply)
+  // oxlint-disable-next-line unicorn/no-thenable
+  Object.assign(prototype, { [FASTIFYS_THEN]: prototype.then, then: thenOfReply })
+}
+
+function thenOfReply(this: FastifyReply, fulfilled: () => void, rejected: (error: Error) => void): void {
+  const then: FastifyReply['then'] = Reflect.get(this, FASTIFYS_THEN)
+  const exchange = exchangeOf(this.request)
+  if (exchange === undefined) return then.call(this, fulfilled, rejected)
+  if (exchange.isCommitting) return exchange.afterCommit(this.then.bind(this, fulfilled, rejected))
+
   if (this.sent) {
     exchange.wake(0)
     return then.call(this, fulfilled, rejected)

@@ -1,7 +1,14 @@
 // Puts every hook and handler of a route under watch, when the route gets its first request.
-import type { FastifyRequest } from 'fastify'
+import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { ERROR_HANDLER, HANDLER, HOOKS, watch, type Callable, type HookName, type Step } from './calls.ts'
-import { contextOf, isRouteContext, notFoundContextOf, type ErrorHandlers, type RouteContext } from './internals.ts'
+import {
+  contextOf,
+  isRouteContext,
+  notFoundContextOf,
+  sampleRequest,
+  type ErrorHandlers,
+  type RouteContext,
+} from './internals.ts'
 import { commit } from './reply.ts'
 
 // Fastify binds hooks, so only a name can tell them apart afterwards. A tracing plugin can hide even that, so these
@@ -24,8 +31,11 @@ export function watchRoute(request: FastifyRequest): boolean {
   return contexts.get(context) ?? (watchContext(context) || warnUnwatched(request))
 }
 
-export function anyUnwatched(): boolean {
-  return warned
+/** Whether this version of Fastify lets routes be watched, judged by the one context that every app has. */
+export function canWatchRoutes(root: FastifyInstance): boolean {
+  const context = notFoundContextOf(root)
+  const request = isRouteContext(context) ? sampleRequest(context) : undefined
+  return request !== undefined && contextOf(request) === context
 }
 
 function watchContext(context: object): boolean {
