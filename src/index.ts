@@ -19,6 +19,8 @@ export type {
   ContainerOptions,
   ContainerState,
   ContainerStats,
+  Health,
+  HealthOptions,
   StartOptions,
   StopOptions,
 } from './container/container-types.ts'

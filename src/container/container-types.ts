@@ -15,15 +15,36 @@ export interface ContainerOptions {
 export type ContainerState = 'new' | 'starting' | 'running' | 'stopping' | 'stopped'
 
 export interface StartOptions {
-  /** How many milliseconds the start may take. By default 60,000. */
+  /** How many milliseconds the start may take, or `Infinity`. By default 60,000. */
   readonly timeout?: number
 }
 
 export interface StopOptions {
-  /** How many milliseconds pass before every scope's signal aborts. By default 20,000. */
+  /** How many milliseconds pass before every scope's signal aborts, or `Infinity`. By default 20,000. */
   readonly timeout?: number
   /** How many milliseconds work then has to end, and disposal after that. By default 2,000. */
   readonly grace?: number
+}
+
+export interface HealthOptions {
+  /** How many milliseconds a check may take. By default 1,000. */
+  readonly timeout?: number
+}
+
+/** Whether a container should be given work. */
+export interface Health {
+  /** The state is `'running'`, and every check has passed. */
+  readonly ok: boolean
+  readonly state: ContainerState
+  readonly checks: readonly {
+    /** The single's name, as in errors. */
+    readonly key: string
+    readonly ok: boolean
+    /** How many milliseconds the check has taken. */
+    readonly duration: number
+    /** What it threw, or an error that says that it overran. */
+    readonly error?: unknown
+  }[]
 }
 
 /** How many scopes are open, and how many requests, jobs, `runInScope` calls and `waitUntil` promises run in them. */
@@ -61,6 +82,11 @@ export interface Container extends Resolver, AsyncDisposable {
   /** The definitions, their listed dependencies and their faults, as JSON-ready data. */
   graph(): Graph
   stats(): ContainerStats
+  /**
+   * Runs the `onCheck` hooks of the built singles together, if the state is `'running'`. A check that still runs is
+   * joined, not begun again. It builds nothing, and never rejects.
+   */
+  health(options?: HealthOptions): Promise<Health>
   /**
    * Verifies, builds the eager singles, and runs the `onStart` hooks, dependencies first. On a failure it undoes all of
    * that, ends `'stopped'`, and rejects with `START_FAILED`. A second call joins the first.

@@ -17,10 +17,13 @@ import type {
   ContainerOptions,
   ContainerState,
   ContainerStats,
+  Health,
+  HealthOptions,
   StartOptions,
   StopOptions,
 } from './container-types.ts'
 import { Core } from './core.ts'
+import { health } from './health.ts'
 import { LiveModules } from './live-modules.ts'
 import type { Scope, ScopeOptions } from './scope-types.ts'
 import { call, checkScopeOptions, duplicateScope, openScope, runInNewScope } from './scope.ts'
@@ -135,6 +138,10 @@ export class Facade implements Container {
     const scopes = subtree(this.#core.root).slice(1)
     const kinds = [...groupBy(scopes, ({ kind }) => kind?.name)].filter(([name]) => name !== undefined)
     return { ...count(scopes), byKind: Object.fromEntries(kinds.map(([name, members]) => [name, count(members)])) }
+  }
+
+  health(options?: HealthOptions): Promise<Health> {
+    return health(this.#core, options)
   }
 
   start(options?: StartOptions): Promise<void> {

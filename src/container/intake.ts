@@ -45,6 +45,11 @@ export function awaitsStop({ maker, progress }: Owned): boolean {
   return progress !== 'stopped' && maker.entry.recipe.settings.onStop !== undefined
 }
 
+/** Whether its `onStart`, if it has one, has succeeded, and its `onStop` has not begun. */
+export function isOpen({ maker, progress }: Owned): boolean {
+  return progress === (maker.entry.recipe.settings.onStart === undefined ? 'new' : 'started')
+}
+
 export function runStartHook(core: Core, owned: Owned, parent: Task): Promise<void> {
   owned.progress = 'starting'
   const hook = callHook(core, parent, 'start', startHookName(owned), async () => {
@@ -105,9 +110,9 @@ export async function closeIntake(
     if (earlier.length > 0) await Promise.race([Promise.all(earlier), cutOff])
     if (owned === undefined) return
     if (owned.progress === 'starting') await Promise.race([starting.get(owned)!.over, cutOff])
-    const isOpen = owned.progress === (owned.maker.entry.recipe.settings.onStart === undefined ? 'new' : 'started')
+    const wasOpen = isOpen(owned)
     owned.progress = 'stopped'
-    if (isOpen) await runStopHookOf(owned, core, parent, errors)
+    if (wasOpen) await runStopHookOf(owned, core, parent, errors)
   }
 
   const places = precedence([...byMaker.keys()], core.root)

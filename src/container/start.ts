@@ -1,4 +1,4 @@
-import { checkDuration, checkOptions } from '../dsl/arguments.ts'
+import { checkOptions, checkTimeout } from '../dsl/arguments.ts'
 import { bullets, InjectionError, messageOf } from '../dsl/errors.ts'
 import { label } from '../graph/messages.ts'
 import { verify } from '../graph/verify.ts'
@@ -20,7 +20,7 @@ import { beginStop } from './stop.ts'
 
 export async function start(core: Core, options: StartOptions | undefined): Promise<void> {
   checkOptions('start', options, ['timeout'])
-  checkDuration('The timeout of start', options?.timeout)
+  checkTimeout('The timeout of start', options?.timeout)
   if (core.state === 'running' || core.isDryRun) return
   const isFirst = core.state === 'new'
   if (!isFirst && (core.startup === undefined || core.state === 'stopped')) throw containerStopped('It cannot start')

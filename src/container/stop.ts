@@ -1,4 +1,4 @@
-import { checkDuration, checkOptions } from '../dsl/arguments.ts'
+import { checkDuration, checkOptions, checkTimeout } from '../dsl/arguments.ts'
 import { bullets, InjectionError } from '../dsl/errors.ts'
 import { groupBy } from '../graph/registry.ts'
 import { getGlobalRoot, setGlobalRoot } from '../resolve/inject.ts'
@@ -22,7 +22,7 @@ import { awaitsStop, closeIntake, runStopHook } from './intake.ts'
 
 export function checkStopOptions(where: string, options: unknown): asserts options is StopOptions | undefined {
   checkOptions(where, options, ['timeout', 'grace'])
-  checkDuration(`The timeout of ${where}`, (options as StopOptions | undefined)?.timeout)
+  checkTimeout(`The timeout of ${where}`, (options as StopOptions | undefined)?.timeout)
   checkDuration(`The grace of ${where}`, (options as StopOptions | undefined)?.grace)
 }
 

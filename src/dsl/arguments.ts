@@ -2,7 +2,7 @@
 import { InjectionError } from './errors.ts'
 
 /** The longest delay that Node's timers can hold. */
-const LONGEST_DELAY = 2 ** 31 - 1
+export const LONGEST_DELAY = 2 ** 31 - 1
 
 export function invalid(message: string): InjectionError {
   return new InjectionError('INVALID_ARGUMENT', message)
@@ -43,6 +43,11 @@ export function checkDuration(where: string, value: unknown): void {
   const expected = `a number of milliseconds from 0 to ${LONGEST_DELAY}`
   if (typeof value !== 'number') throw mismatch(where, expected, value)
   if (!(value >= 0 && value <= LONGEST_DELAY)) throw invalid(`${where} must be ${expected}, but it is ${value}.`)
+}
+
+/** Like `checkDuration`, and `Infinity` stands for no limit. */
+export function checkTimeout(where: string, value: unknown): void {
+  if (value !== Infinity) checkDuration(where, value)
 }
 
 /** Accepts `undefined`, or an object with no names but the allowed ones. */

@@ -49,6 +49,8 @@ export interface SingleDefinition<T> extends Modifiers<T> {
   onStart(hook: (instance: T) => unknown): this
   /** Closes intake, before its dependencies do. The signal aborts at the shutdown deadline. */
   onStop(hook: (instance: T, deadline: AbortSignal) => unknown): this
+  /** A check for `container.health`. It fails if it throws, returns `false` or overruns, which aborts the signal. */
+  onCheck(hook: (instance: T, signal: AbortSignal) => unknown): this
 }
 
 /** One instance per scope. */

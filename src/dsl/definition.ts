@@ -17,13 +17,14 @@ export interface Settings {
   readonly createdAtStart?: boolean
   readonly onStart?: (instance: unknown) => unknown
   readonly onStop?: (instance: unknown, deadline: AbortSignal) => unknown
+  readonly onCheck?: (instance: unknown, signal: AbortSignal) => unknown
   readonly onComplete?: (instance: unknown) => unknown
   readonly onDispose?: (instance: unknown, outcome: Outcome) => unknown
   /** The methods to monitor; all of them if empty. */
   readonly monitor?: readonly string[]
 }
 
-type HookName = 'onStart' | 'onStop' | 'onComplete' | 'onDispose'
+type HookName = 'onStart' | 'onStop' | 'onCheck' | 'onComplete' | 'onDispose'
 
 const UNMODIFIED: Settings = {
   binds: [],
@@ -33,6 +34,7 @@ const UNMODIFIED: Settings = {
   createdAtStart: undefined,
   onStart: undefined,
   onStop: undefined,
+  onCheck: undefined,
   onComplete: undefined,
   onDispose: undefined,
   monitor: undefined,
@@ -100,6 +102,11 @@ export class Recipe implements Definition {
     return hooked(this, 'onStop', hook)
   }
 
+  onCheck(hook: unknown): Recipe {
+    checkLifetime(this, 'onCheck', ['single'])
+    return hooked(this, 'onCheck', hook)
+  }
+
   onComplete(hook: unknown): Recipe {
     checkLifetime(this, 'onComplete', ['scoped'])
     return hooked(this, 'onComplete', hook)
@@ -133,6 +140,10 @@ function hooked(recipe: Recipe, name: HookName, hook: unknown): Recipe {
   const first = recipe.settings[name] as Hook | undefined
   const second = hook as Hook
   if (first === undefined) return modified(recipe, { [name]: second })
+
+  if (name === 'onCheck') {
+    return modified(recipe, { onCheck: async (...args) => (await first(...args)) !== false && second(...args) })
+  }
 
   const releases = name === 'onStop' || name === 'onDispose'
   const both: Hook = async (...args) => {

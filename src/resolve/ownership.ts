@@ -13,8 +13,8 @@ import type { Plan } from './plan.ts'
 export const servers = new WeakSet<object>()
 
 export function isHooked({ entry }: Plan): boolean {
-  const { onStart, onStop, onComplete, onDispose, monitor } = entry.recipe.settings
-  return (onDispose ?? onComplete ?? onStart ?? onStop ?? monitor) !== undefined
+  const { onStart, onStop, onCheck, onComplete, onDispose, monitor } = entry.recipe.settings
+  return (onDispose ?? onComplete ?? onStart ?? onStop ?? onCheck ?? monitor) !== undefined
 }
 
 function isDisposable(instance: unknown, plan: Plan): instance is object {
@@ -53,7 +53,7 @@ export function adopt(
   if (scope.isRoot && keeper === undefined) return
 
   const disposer = settings.onDispose ?? (isDisposable(instance, plan) ? bySymbol : undefined)
-  if (disposer === undefined && (settings.onComplete ?? settings.onStart ?? settings.onStop) === undefined) return
+  if ((disposer ?? settings.onComplete ?? settings.onStart ?? settings.onStop ?? settings.onCheck) === undefined) return
   const owned = new Owned(plan, instance, keeper, disposer)
   const isNew = form === 'class' && instance instanceof (source as Function)
   const isFirst = isNew || disposer === undefined || share(owned, scope, values)

@@ -1,4 +1,5 @@
 import { setMaxListeners } from 'node:events'
+import { LONGEST_DELAY } from '../dsl/arguments.ts'
 
 /** A stuck disposer can use up this part of the time that is left, at most. */
 const LARGEST_SHARE = 3
@@ -24,7 +25,7 @@ export class Deadline {
     const began = performance.now()
     // Timers fire late, and the bound is a promise.
     this.#endsAt = began + timeout + 2 * grace - Math.min(grace / 4, 100)
-    this.#timer = setTimeout(() => {
+    this.#timer = after(timeout, () => {
       const reason = onDeadline()
       const cutOff = (): void => {
         this.isCutOff = true
@@ -33,7 +34,7 @@ export class Deadline {
       }
       this.#timer = setTimeout(cutOff, Math.max(0, began + timeout + grace - performance.now()))
       this.#controllers().deadline.abort(reason)
-    }, timeout)
+    })
   }
 
   /** How many milliseconds the first of this many hooks may take, once cut off. */
@@ -54,10 +55,15 @@ export class Deadline {
   }
 }
 
+/** `setTimeout` takes `Infinity` for 1 ms. A wait with no limit keeps the process alive, as any other does. */
+function after(milliseconds: number, callback: () => void): NodeJS.Timeout {
+  return milliseconds === Infinity ? setInterval(() => {}, LONGEST_DELAY) : setTimeout(callback, milliseconds)
+}
+
 /** Whether `work` settled within the time. No timer is left behind. */
 export function settlesWithin(milliseconds: number, work: Promise<unknown>): Promise<boolean> {
   return new Promise((resolve) => {
-    const timer = setTimeout(resolve, milliseconds, false)
+    const timer = after(milliseconds, () => resolve(false))
     const settled = (): void => {
       clearTimeout(timer)
       resolve(true)
