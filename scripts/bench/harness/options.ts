@@ -1,4 +1,4 @@
-// The command line that both benchmarks take.
+// The command line that every benchmark takes.
 import { parseArgs } from 'node:util'
 import type { Schedule, Suite, Workload } from './suite.ts'
 

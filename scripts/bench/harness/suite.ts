@@ -74,7 +74,7 @@ export interface Runner {
 export type Launch = <Commands>(script: string) => Promise<Worker<Commands & ProfilerCommands>>
 
 export interface Suite {
-  readonly id: 'core' | 'http'
+  readonly id: 'core' | 'http' | 'import'
   readonly workloads: readonly Workload[]
   readonly schedule: Schedule
   /** The packages whose versions belong with its figures. */

@@ -1,0 +1,4 @@
+import { main } from './harness/main.ts'
+import { importSuite } from './import-suite.ts'
+
+await main(importSuite)
