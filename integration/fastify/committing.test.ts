@@ -13,17 +13,18 @@ describe.each(PROTOCOLS)('over %s', (protocol) => {
     ['a stream', () => Readable.from(['a', 'b'])],
     ['a Response', () => new Response('made')],
   ])('sends no byte of %s before the commit has ended', async (_, payload) => {
-    let headersSent
+    let hasSent
     const { get, ledger } = await serve(
       (app) =>
-        app.get('/', async (_request, reply) => {
-          inject(Transaction).onCommit = () => turns().then(() => (headersSent = reply.raw.headersSent))
+        app.get('/', async (_request, { raw }) => {
+          const isOnTheWire = () => (raw.stream ? raw.stream.sentHeaders !== undefined : raw.socket.bytesWritten > 0)
+          inject(Transaction).onCommit = () => turns().then(() => (hasSent = isOnTheWire()))
           return payload()
         }),
       { protocol },
     )
     expect(await get()).toMatchObject({ status: 200, whole: true })
-    expect({ headersSent, commits: ledger.built[0].commits }).toEqual({ headersSent: false, commits: 1 })
+    expect({ hasSent, commits: ledger.built[0].commits }).toEqual({ hasSent: false, commits: 1 })
   })
 
   test("answers a failing commit with 500, without the success's headers", async () => {

@@ -2,7 +2,7 @@
 import type { ServerHttp2Session } from 'node:http2'
 import type { Server, Socket } from 'node:net'
 import { Server as TlsServer } from 'node:tls'
-import { hasQueued, responseOn } from './response.ts'
+import { hasQueued, nativeState, responseOn } from './response.ts'
 
 export class Connections {
   readonly #sockets = new Set<Socket>()
@@ -76,7 +76,7 @@ export class Connections {
     if (response === null || (response === undefined && socket.bytesRead === 0)) return socket.destroySoon()
     if (response === undefined) return
     // This header would cost the requests that are queued behind it their replies.
-    if (!response.headersSent && !hasQueued(socket)) response.setHeader('connection', 'close')
+    if (!nativeState(response, 'headersSent') && !hasQueued(socket)) response.setHeader('connection', 'close')
     response.once('close', () => socket.destroyed || this.#closeSocket(socket))
   }
 }

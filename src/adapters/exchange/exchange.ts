@@ -1,15 +1,22 @@
 // One request and its reply, on any server: decides when their scope ends, and with what outcome.
 import type { Readable } from 'node:stream'
-import type { Work } from '../../container/host.ts'
+import type { Host, Work } from '../../container/host.ts'
 import { isActive } from './streams.ts'
 
 /** What an exchange needs from the intake that opened it. */
 export interface Owner {
+  readonly host: Host
   /** Calls `giveUp` once `abandonAfter` has passed. Returns false, and does not, if a stop's grace is over. */
   startTimer(exchange: Exchange): boolean
   stopTimer(exchange: Exchange): void
   /** Called once the scope has closed. */
   readonly release: () => void
+}
+
+/** A reply below 400 that waits for its commit. */
+export interface Success {
+  send(): void
+  takeBack(error: unknown): void
 }
 
 /**
@@ -152,6 +159,11 @@ export abstract class Exchange {
     if (!this.hasEnded) this.work.fail(error)
   }
 
+  /** For an error that no reply can carry. */
+  report(error: unknown): void {
+    this.#owner.host.report(error)
+  }
+
   /** No reply will come. */
   abandon(): void {
     this.expectNoReply()
@@ -163,16 +175,13 @@ export abstract class Exchange {
     return !this.#hasThrown && status < 400 && !this.work.completeAtOnce()
   }
 
-  /** Completes the scope, and then calls one of the two. Call it with the scope current. */
-  commit(send: () => void, takeBack: (error: unknown) => void): void {
+  /** Completes the scope, and then has the reply sent or taken back. Call it with the scope current. */
+  commit(success: Success): void {
     this.#commit = 'running'
     this.beginTask()
     this.work.complete().then(
-      () => this.#endCommit('none', send, undefined),
-      (error: unknown) => {
-        this.#isStreamed = false
-        this.#endCommit('failed', takeBack, error || new Error(NO_ERROR))
-      },
+      () => this.#endCommit(success, undefined),
+      (error: unknown) => this.#endCommit(success, error || new Error(NO_ERROR)),
     )
   }
 
@@ -219,12 +228,12 @@ export abstract class Exchange {
   }
 
   protected onClientLeft(): void {
-    // A handler that runs stays the judge.
-    if (this.runningHandlers > 0) return
+    // A handler or a commit that runs stays the judge.
+    if (this.runningHandlers > 0 || this.isCommitting) return
     if (this.hasBegun) {
       this.expectNoReply()
       this.fail(this.#cutShort())
-    } else if (!this.#isStreamed && !this.isCommitting) {
+    } else if (!this.#isStreamed) {
       // The reply is on its way to the response, or a callback will write it.
       this.expectReply()
     }
@@ -245,10 +254,12 @@ export abstract class Exchange {
     this.#phase = phase
   }
 
-  #endCommit(state: 'none' | 'failed', next: (error: unknown) => void, error: unknown): void {
-    this.#commit = state
+  #endCommit(success: Success, error: unknown): void {
+    this.#commit = error === undefined ? 'none' : 'failed'
+    if (error !== undefined) this.#isStreamed = false
     try {
-      next(error)
+      if (error === undefined) success.send()
+      else success.takeBack(error)
     } finally {
       if (this.#afterCommit !== undefined) for (const fn of this.#afterCommit.splice(0)) fn()
       this.endTask()

@@ -3,7 +3,7 @@ import type { EventEmitter } from 'node:events'
 import type { IncomingMessage } from 'node:http'
 import type { Work } from '../../container/host.ts'
 import { Exchange, type Owner } from './exchange.ts'
-import { isClosed, isQueued, wasCutShort, watchQueued, type RawResponse } from './response.ts'
+import { isClosed, isQueued, nativeState, wasCutShort, watchQueued, type RawResponse } from './response.ts'
 
 /** The property of a raw response, or of a server's own request, that holds its exchange. */
 export const EXCHANGE: unique symbol = Symbol('ambit.exchange')
@@ -25,7 +25,7 @@ export class NodeExchange extends Exchange {
   }
 
   protected get hasBegun(): boolean {
-    return this.raw.headersSent
+    return nativeState(this.raw, 'headersSent')
   }
 
   /** Call once, straight after the constructor. The response may be over already. */

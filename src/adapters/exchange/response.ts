@@ -5,13 +5,18 @@ import type { Socket } from 'node:net'
 
 export type RawResponse = ServerResponse & Partial<Pick<Http2ServerResponse, 'stream'>>
 
+/** What Node's own getter says. Middleware, and a held response, put others in its place. */
+export function nativeState(raw: RawResponse, name: 'headersSent' | 'writableEnded'): boolean {
+  return Reflect.get(Object.getPrototypeOf(raw), name, raw)
+}
+
 export function isClosed(raw: RawResponse): boolean {
   return (raw.stream ?? raw).destroyed
 }
 
 /** Whether a closed response lost its client first. */
 export function wasCutShort(raw: RawResponse): boolean {
-  return !raw.writableEnded || raw.stream?.aborted === true
+  return !nativeState(raw, 'writableEnded') || raw.stream?.aborted === true
 }
 
 /** Whether the response waits its turn behind another on a pipelined connection. */

@@ -11,11 +11,15 @@ export function exchangeOf(holder: object): FastifyExchange | undefined {
 }
 
 /**
- * Two more states:
+ * Three more states:
  *
  *     wake       none         no handler that awaited the reply has woken while it was still due
  *                early        one has, so its end does not say that the work is done
  *                emptyReply   and the reply under way is the empty one that early versions of Fastify 5 then send
+ *
+ *     error      none         Fastify has turned no error into a reply
+ *                thrown       it has, or is doing so
+ *                timeout      it answers in place of a handler that overran `handlerTimeout`
  *
  *     upgrade    none         the request is a plain one
  *                asked        its handler has been asked for a websocket
@@ -26,8 +30,7 @@ export class FastifyExchange extends NodeExchange {
 
   #wake: 'none' | 'early' | 'emptyReply' = 'none'
   #upgrade: 'none' | 'asked' | 'open' = 'none'
-  /** Fastify has answered in place of a handler that overran `handlerTimeout`. */
-  #hasTimedOut = false
+  #error: 'none' | 'thrown' | 'timeout' = 'none'
   /** The call whose end decides whether a reply is still due. */
   #latestHandler: object | undefined = undefined
   /** If the client leaves they may never wake, so they do not count as running. */
@@ -48,7 +51,11 @@ export class FastifyExchange extends NodeExchange {
   }
 
   get hasTimedOut(): boolean {
-    return this.#hasTimedOut
+    return this.#error === 'timeout'
+  }
+
+  get hasErrorReply(): boolean {
+    return this.#error !== 'none'
   }
 
   protected override get runningHandlers(): number {
@@ -63,7 +70,7 @@ export class FastifyExchange extends NodeExchange {
   passToErrorHandler(call: object, error: unknown): void {
     this.failWithReply(error)
     // The handler that overran is still at work.
-    if (this.#hasTimedOut) return
+    if (this.hasTimedOut) return
     this.expectReply()
     this.#latestHandler = call
   }
@@ -76,7 +83,7 @@ export class FastifyExchange extends NodeExchange {
     else if (this.#wake !== 'none' && result === undefined) return
     else if (how === 'returned') this.repliedWith(result)
     // The timeout's reply has gone out, so Fastify calls nothing more.
-    else if (this.#hasTimedOut && this.reply.sent) this.expectNoReply()
+    else if (this.hasTimedOut && this.reply.sent) this.expectNoReply()
   }
 
   repliedWith(payload: unknown): void {
@@ -86,7 +93,8 @@ export class FastifyExchange extends NodeExchange {
 
   /** Fastify is about to turn this error into a reply. */
   failWithReply(error: unknown): void {
-    if ((error as { code?: unknown } | undefined)?.code === 'FST_ERR_HANDLER_TIMEOUT') this.#hasTimedOut = true
+    if ((error as { code?: unknown } | undefined)?.code === 'FST_ERR_HANDLER_TIMEOUT') this.#error = 'timeout'
+    else if (this.#error === 'none') this.#error = 'thrown'
     this.fail(error)
   }
 
@@ -111,11 +119,11 @@ export class FastifyExchange extends NodeExchange {
   }
 
   protected override onFinished(): void {
-    if (!this.#hasTimedOut || this.#latestHandler === undefined) super.onFinished()
+    if (!this.hasTimedOut || this.#latestHandler === undefined) super.onFinished()
   }
 
   protected override onClientLeft(): void {
-    if (!this.#hasTimedOut && this.#upgrade !== 'open') super.onClientLeft()
+    if (!this.hasTimedOut && this.#upgrade !== 'open') super.onClientLeft()
   }
 
   protected override onIdle(): void {

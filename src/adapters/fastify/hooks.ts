@@ -10,10 +10,10 @@ import {
   type Callable,
   type HookName,
 } from './calls.ts'
+import { commit } from './commit.ts'
 import { exchangeOf } from './exchange.ts'
 import { admit, type FastifyIntake } from './intake.ts'
 import { addFirstHook } from './internals.ts'
-import { commit } from './reply.ts'
 import { canWatchRoutes, OPENER, STAND_IN, watchRoute } from './routes.ts'
 import { watchWebsocket } from './websocket.ts'
 

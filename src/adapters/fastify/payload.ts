@@ -1,12 +1,15 @@
 // What a reply's payload is, judged as Fastify judges it.
-import { discardBody, isNodeStream, isWebStream } from '../exchange/streams.ts'
+import type { Readable } from 'node:stream'
+import { isNodeStream, isWebStream } from '../exchange/streams.ts'
 
 export function isResponse(payload: unknown): payload is Response {
   return (payload as { [Symbol.toStringTag]?: unknown } | undefined)?.[Symbol.toStringTag] === 'Response'
 }
 
-export function isStreamed(payload: unknown): boolean {
-  return isNodeStream(payload) || isWebStream(isResponse(payload) ? payload.body : payload)
+/** The stream that is the payload, or its body. */
+export function streamOf(payload: unknown): Readable | ReadableStream | undefined {
+  const body = isResponse(payload) ? payload.body : payload
+  return isNodeStream(body) || isWebStream(body) ? body : undefined
 }
 
 /** Whether Fastify can write what the `onSend` hooks left. It answers anything else with an error. */
@@ -14,9 +17,4 @@ export function isSendable(payload: unknown, status: number): boolean {
   if (typeof payload === 'string' || payload === undefined || payload === null || status === 204) return true
   if (isResponse(payload)) return !payload.bodyUsed && !payload.body?.locked
   return Buffer.isBuffer(payload) || isNodeStream(payload) || (isWebStream(payload) && !payload.locked)
-}
-
-/** Releases a stream that will not be sent. */
-export function discard(payload: unknown): void {
-  discardBody(isResponse(payload) ? payload.body : payload)
 }

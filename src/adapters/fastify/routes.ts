@@ -9,7 +9,7 @@ import {
   type ErrorHandlers,
   type RouteContext,
 } from './internals.ts'
-import { commit } from './reply.ts'
+import { commit } from './commit.ts'
 
 // Fastify binds hooks, so only a name can tell them apart afterwards. A tracing plugin can hide even that, so these
 // names only save time: the hooks work under watch too.
