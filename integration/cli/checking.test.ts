@@ -15,10 +15,10 @@ beforeAll(() => void project.install())
 let folders = 0
 
 /** Checks the first of these files, in a folder of their own. */
-function check(files: Files, env?: NodeJS.ProcessEnv): Promise<Run> {
+function check(files: Files, env?: NodeJS.ProcessEnv, ...flags: string[]): Promise<Run> {
   const folder = `case${folders++}`
   project.write(Object.fromEntries(Object.entries(files).map(([name, text]) => [`${folder}/${name}`, text])))
-  return project.node([project.bin, 'check', `${folder}/${Object.keys(files)[0]}`], env)
+  return project.node([project.bin, 'check', `${folder}/${Object.keys(files)[0]}`, ...flags], env)
 }
 
 const checkSource = (source: string, env?: NodeJS.ProcessEnv): Promise<Run> =>
@@ -80,6 +80,14 @@ describe('check', () => {
         'tsconfig.json': '{ "compilerOptions": { "paths": { "~/*": ["./lib/*"] } } }',
       },
     ],
+    [
+      'an alias of a tsconfig in UTF-16',
+      {
+        'app.ts': "export * from '~/mail.js'",
+        'lib/mail.ts': imported,
+        'tsconfig.json': Buffer.from('\uFEFF{ "compilerOptions": { "paths": { "~/*": ["./lib/*"] } } }', 'utf16le'),
+      },
+    ],
   ])('loads %s', async (_, files) => {
     expect(await check(files)).toMatchObject({ status: 1, stderr: expect.stringMatching(/^CAPTIVE: .*Mailer -> User/) })
   })
@@ -118,5 +126,63 @@ describe('check', () => {
     ['never finishes loading', 'await new Promise(() => {})', /should only declare things/],
   ])('fails on a file that %s', async (_, source, message) => {
     expect(await checkSource(source)).toEqual({ status: 1, stdout: '', stderr: expect.stringMatching(message) })
+  })
+
+  test('says to check the compiled file if a decorator fails, as one does for lack of metadata', async () => {
+    const run = await check({
+      'app.ts': `const Column = (target, name) => void Reflect.getMetadata('design:type', target, name).name
+        Reflect.getMetadata = () => undefined
+        class User { @Column name: string }`,
+      'tsconfig.json': '{ "compilerOptions": { "experimentalDecorators": true, "emitDecoratorMetadata": true } }',
+    })
+    expect(run).toMatchObject({
+      status: 1,
+      stderr: expect.stringMatching(/TypeError[^]*no decorator metadata[^]*compiled file/),
+    })
+  })
+})
+
+describe('--env-file', () => {
+  const app = {
+    'app.mjs': `${IMPORTS}${CLASSES}console.log(process.env.SMTP_HOST)
+      export const app = createContainer({
+        modules: [defineModule('m', [single(Mailer, [property('smtp.host'), property('smtp.port', { default: 25 })])])],
+        properties: process.env,
+      })`,
+  }
+  const flags = (...names: string[]): string[] => names.flatMap((name) => ['--env-file', name])
+  const settings = 'SMTP_HOST="größe #1"\n# The port.\nexport SMTP_PORT=587\n'
+  beforeAll(() => {
+    project.write({
+      ...app,
+      'plain.env': settings,
+      'windows.env': Buffer.from(`\uFEFF${settings.replaceAll('\n', '\r\n')}`, 'utf16le'),
+      'latin.env': Buffer.from(settings, 'latin1'),
+      'later.env': 'SMTP_HOST=later\nSMTP_PORT=hunter2',
+    })
+  })
+
+  test.each(['plain.env', 'windows.env'])('sets the variables of %s before the file loads', async (name) => {
+    expect(await check(app, {}, ...flags(name))).toMatchObject({ status: 0, stderr: 'größe #1\n' })
+  })
+
+  test('lets a later file win, and the environment over all', async () => {
+    const run = await check(app, { SMTP_PORT: '25' }, ...flags('plain.env', 'later.env'))
+    expect(run).toMatchObject({ status: 0, stderr: 'later\n' })
+  })
+
+  test('is taken by graph too', async () => {
+    const { stdout } = await project.ambit('graph', 'app.mjs', '--format', 'json', ...flags('plain.env'))
+    expect(JSON.parse(stdout).faults).toEqual([])
+  })
+
+  test('names a file that is missing or cannot be decoded', async () => {
+    // Without the dashes, Node looks for the file first, and says itself that it is not found.
+    const missing = await project.node(['--', project.bin, 'check', 'app.mjs', ...flags('gone.env')])
+    expect(missing).toMatchObject({ status: 2, stderr: expect.stringContaining('--env-file gone.env cannot be read') })
+    expect(await check(app, {}, ...flags('latin.env'))).toMatchObject({
+      status: 1,
+      stderr: 'latin.env is neither UTF-8 nor UTF-16.\nSave it as UTF-8.\n',
+    })
   })
 })

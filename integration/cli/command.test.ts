@@ -25,7 +25,10 @@ describe('the command line', () => {
     ['generate --out a.ts', 'needs the files to read'],
     ['generate src', 'needs the file to write'],
     ['generate src --out', '--out'],
-    ['generate src --output a.ts', "Unknown option '--output'. ambit generate takes --out, --name, --check, --watch."],
+    [
+      'generate src --output a.ts',
+      "Unknown option '--output'. ambit generate takes --out, --name, --check, --destructure, --watch.",
+    ],
     ['generate src --out a.js', '--out must be a .ts'],
     ['generate src --out a.ts --name my-app', '--name must be an identifier'],
     ['generate src --out a.ts --check --watch', 'Give one of them'],

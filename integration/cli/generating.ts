@@ -3,34 +3,45 @@ import * as parser from 'oxc-parser'
 import * as resolver from 'oxc-resolver'
 import { vi } from 'vitest'
 import { CommandError } from '../../src/cli/errors.ts'
-import { generate } from '../../src/cli/generate/generate.ts'
+import { generate, type Job, type Result } from '../../src/cli/generate/generate.ts'
 import { type Files, Project } from './projects.ts'
 
 export const OUT = 'src/app.generated.ts'
 
-/** The module generated from a project's `src`. */
-export function generated(source: Files | Project, globs: readonly string[] = ['src']): string {
+type Options = Partial<Pick<Job, 'globs' | 'destructure'>>
+
+function run(source: Files | Project, options?: Options): Result & { readonly output: string } {
   const project = source instanceof Project ? source : new Project(source)
   const cwd = vi.spyOn(process, 'cwd').mockReturnValue(project.root)
   try {
-    generate({ parser, resolver }, { globs, out: project.path(OUT), name: 'app', check: false })
-    return project.read(OUT)
+    const job = { globs: ['src'], out: project.path(OUT), name: 'app', check: false, ...options }
+    return { ...generate({ parser, resolver }, job), output: project.read(OUT) }
   } finally {
     cwd.mockRestore()
   }
 }
 
+/** The module generated from a project's `src`. */
+export function generated(source: Files | Project, options?: Options): string {
+  return run(source, options).output
+}
+
+/** What the user is warned of while it is generated. */
+export function warnings(source: Files | Project, options?: Options): string {
+  return run(source, options).warnings
+}
+
 /** Only the definitions, one to a line. */
-export function definitions(source: Files | Project, globs?: readonly string[]): string[] {
-  const [, body] = generated(source, globs).split("defineModule('app', [\n")
+export function definitions(source: Files | Project, options?: Options): string[] {
+  const [, body] = generated(source, options).split("defineModule('app', [\n")
   return body.split('\n').flatMap((line) => (line.startsWith(' ') ? [line.trim().replace(/,$/, '')] : []))
 }
 
 /** What the user is told about a project that cannot be generated from. */
-export function refusal(source: Files | Project, globs?: readonly string[]): string {
+export function refusal(source: Files | Project, options?: Options): string {
   let output: string
   try {
-    output = generated(source, globs)
+    output = generated(source, options)
   } catch (error) {
     if (error instanceof CommandError) return error.message
     throw error

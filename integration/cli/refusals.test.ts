@@ -16,7 +16,7 @@ describe('bad input gets its line, cause and fix', () => {
     [taking('db'), 'it has no type', 'Give it a class'],
     [taking('db: Promise<Db>'), 'a Promise is not a key', 'Use the type inside it'],
     [taking('db: Db[][]'), 'an array can only be of', 'Lazy<T[]>'],
-    [taking('options: { size: number }'), 'a type without a name', 'Export it as an interface'],
+    [taking('db: Db, options: { size: number }'), 'a type without a name', 'Export it as an interface'],
     [taking('now: Date'), 'Date is global or not imported', 'Import Date'],
     [taking('db?: Lazy<Db>'), 'Lazy is not imported', "from 'ambit-di'"],
     [`import type { Inject } from 'ambit-di'\n${taking('db: Inject<Db>')}`, 'the type of a key', 'Inject<typeof Db>'],
@@ -79,6 +79,7 @@ describe('bad input gets its line, cause and fix', () => {
     ['/** @named main */ export class A {}', 'no lifetime', 'Add @single'],
     ['/** @scoped @createdAtStart */ export class A {}', 'only a single is created at start', 'Remove @createdAtStart'],
     ['/** @scoped Tenant */ export class A {}', '@scoped cannot use Tenant', 'Import it in src/a.ts'],
+    ['/** @factory Tenant */ export class A {}', '@factory cannot use Tenant', 'Import it in src/a.ts'],
     ['/** @single @bind Mailr */ export class A {}', '@bind cannot use Mailr', 'Check the spelling'],
     ['/** @single */ export interface A {}', 'not on a class or a function', 'Move it'],
     ['export class A { /** @single */ static open(): A {} }', 'not on a class or a function', 'an exported function'],
@@ -103,7 +104,7 @@ describe('a run with faults', () => {
       'src/b.ts': 'export class B {',
       'src/c.ts': '/** @singleton */ export class C {}\n/** @single */ class D {}',
     })
-    const report = refusal(project, ['src/*.ts', 'lib/**/*.ts'])
+    const report = refusal(project, { globs: ['src/*.ts', 'lib/**/*.ts'] })
     expect(report.match(/^\S+?:\d+|^No source file matches \S+|^\d+ faults/gm)).toEqual([
       'No source file matches lib/**/*.ts.',
       'src/a.ts:2',

@@ -70,9 +70,50 @@ describe('source as people save it', () => {
     expect(definitions(files)).toEqual(['single(A, [Db])'])
   })
 
+  const paths = (target: string, more = ''): string =>
+    `{ "compilerOptions": { ${more}"paths": { "~/*": ["${target}"] } } }`
+
+  describe.each([
+    ['UTF-16LE', (text: string) => utf16(`\uFEFF${text.replace('\uFEFF', '')}`)],
+    ['UTF-16BE', (text: string) => utf16(`\uFEFF${text.replace('\uFEFF', '')}`).swap16()],
+    ['a code page', (text: string) => Buffer.from(`// Müller\n${text.replace('\uFEFF', '')}`, 'latin1')],
+  ])('gives the same output with a tsconfig in %s', (_, save) => {
+    // The first file of each is the one that is saved so.
+    test.each<[string, Record<string, string>]>([
+      ['alone', { 'tsconfig.json': tsconfig }],
+      ['with a baseUrl', { 'tsconfig.json': paths('*', '"baseUrl": "src", ') }],
+      ['that sets the style of imports', { 'tsconfig.json': paths('./src/*', '"module": "preserve", ') }],
+      ['that extends another', { 'tsconfig.json': '{ "extends": "./a//base" }', 'a/base.json': paths('../src/*') }],
+      [
+        'that another extends',
+        { 'a/base.json': paths('../src/*'), 'tsconfig.json': '{ "extends": ["./a/base.json"] }' },
+      ],
+      [
+        'that extends a package',
+        {
+          'tsconfig.json': '{ "extends": "shared" }',
+          'node_modules/shared/tsconfig.json': paths('${configDir}/src/*'),
+        },
+      ],
+      [
+        'that refers to others',
+        {
+          'tsconfig.json': '{ "files": [], "references": [{ "path": "./test" }, { "path": "./app.json" }] }',
+          'test/tsconfig.json': paths('./*'),
+          'app.json': paths('./src/*').replace('{', '{ "include": ["src"],'),
+        },
+      ],
+    ])('%s', (_, configs) => {
+      const [[name, text]] = Object.entries(configs)
+      const output = generated({ ...aliased, ...configs, [name]: save(text) })
+      expect(output).toContain('single(A, [Db])')
+      expect(output).toBe(generated({ ...aliased, ...configs }))
+    })
+  })
+
   test.each([
-    ['is not UTF-8', utf16(tsconfig)],
-    ['is not UTF-8', Buffer.from(tsconfig.slice(1), 'latin1')],
+    ['cannot be read: it, or one that it extends, is not JSON', utf16('{ "compilerOptions": ')],
+    ['extends a file that is not there', utf16('{ "extends": "./gone.json" }')],
     ['cannot be read: EOF while parsing', '{ "compilerOptions": '],
     ['extends a file that is not there', '{ "extends": "./gone.json" }'],
   ])('names a tsconfig that %s', (cause, saved) => {
@@ -85,8 +126,8 @@ describe('source as people save it', () => {
   })
 
   test('does not guess the style of imports past a tsconfig that cannot be read', () => {
-    const files = { 'src/a.ts': '/** @single */ export class A {}', 'tsconfig.json': utf16(tsconfig) }
-    expect(refusal(files)).toMatch(/^tsconfig.json is not UTF-8.\n.*saved as UTF-8/)
+    const files = { 'src/a.ts': '/** @single */ export class A {}', 'tsconfig.json': utf16(tsconfig.slice(0, -1)) }
+    expect(refusal(files)).toMatch(/^tsconfig.json cannot be read.*\n.*valid JSON/)
   })
 })
 

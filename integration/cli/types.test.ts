@@ -218,6 +218,6 @@ describe('globs', () => {
     [['src/(b)/*.ts'], ['B', 'Double']],
     [['src/*/{a,c}.ts'], ['A']],
   ])('%j', (globs, names) => {
-    expect(definitions(files, globs)).toEqual(names.map((name) => `single(${name})`))
+    expect(definitions(files, { globs })).toEqual(names.map((name) => `single(${name})`))
   })
 })

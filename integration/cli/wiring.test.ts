@@ -32,10 +32,11 @@ const project = new Project({
 let seen: Record<string, Record<string, unknown>>
 
 beforeAll(async () => {
-  project.install([...PEERS, '@types', 'fastify', 'pg'])
+  project.install([...PEERS, '@types', 'fastify', 'fastify-plugin', 'pg'])
   cpSync(fixture, project.path('src'), { recursive: true })
   for (const name of cases) {
-    const run = await project.ambit('generate', `src/${name}/**/*.ts`, '--out', `src/${name}/${name}.generated.ts`)
+    const flags = ['--out', `src/${name}/${name}.generated.ts`, ...(name === 'objects' ? ['--destructure'] : [])]
+    const run = await project.ambit('generate', `src/${name}/**/*.ts`, ...flags)
     expect(run).toMatchObject({ status: 0, stderr: '' })
   }
   const run = await project.node(['--import', 'tsx', 'run.ts', ...cases])
@@ -46,6 +47,10 @@ beforeAll(async () => {
 describe('generated modules', () => {
   test('pass tsc', async () => {
     expect(await project.node([tsc])).toMatchObject({ status: 0, stdout: '' })
+  })
+
+  test('pass objects of dependencies, and keep a factory in its kind of scope', () => {
+    expect(seen.objects).toEqual({ inRequest: [['UTC', 'eu', null], 'UTC', 'default'], elsewhere: 'none' })
   })
 
   test('bind a class to its abstract class and to the interfaces above that', () => {

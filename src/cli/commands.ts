@@ -8,11 +8,14 @@ type Command = (args: string[]) => Promise<number>
 // Each command loads its own code, so that none pays for another's.
 const commands = new Map<string, Command>(Object.entries({ generate, check, graph }))
 
+const ENV_FILE = { 'env-file': { type: 'string', multiple: true } } as const
+
 async function generate(args: string[]): Promise<number> {
   const { values, positionals } = parse('generate', args, {
     out: { type: 'string', short: 'o' },
     name: { type: 'string', short: 'n' },
     check: { type: 'boolean' },
+    destructure: { type: 'boolean' },
     watch: { type: 'boolean', short: 'w' },
   })
   const { generateCommand } = await import('./generate/command.ts')
@@ -20,15 +23,15 @@ async function generate(args: string[]): Promise<number> {
 }
 
 async function check(args: string[]): Promise<number> {
-  const file = oneFile('check', parse('check', args, {}).positionals)
+  const { values, positionals } = parse('check', args, ENV_FILE)
   const { checkCommand } = await import('./inspect/check.ts')
-  return checkCommand(file)
+  return checkCommand(oneFile('check', positionals), values['env-file'])
 }
 
 async function graph(args: string[]): Promise<number> {
-  const { values, positionals } = parse('graph', args, { format: { type: 'string', short: 'f' } })
+  const { values, positionals } = parse('graph', args, { format: { type: 'string', short: 'f' }, ...ENV_FILE })
   const { graphCommand } = await import('./inspect/graph.ts')
-  return graphCommand(oneFile('graph', positionals), values.format)
+  return graphCommand(oneFile('graph', positionals), values.format, values['env-file'])
 }
 
 /** Runs a command line and returns its exit status. */
@@ -63,6 +66,6 @@ function parse<const Options extends NonNullable<ParseArgsConfig['options']>>(
   } catch (error) {
     const problem = (error as Error).message.split(/\.\s/)[0]
     const known = Object.keys(options).map((option) => `--${option}`)
-    throw new UsageError(`${problem}. ambit ${command} takes ${known.join(', ') || 'no options'}.`)
+    throw new UsageError(`${problem}. ambit ${command} takes ${known.join(', ')}.`)
   }
 }

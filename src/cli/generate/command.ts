@@ -10,11 +10,12 @@ interface Options {
   readonly out?: string
   readonly name?: string
   readonly check?: boolean
+  readonly destructure?: boolean
   readonly watch?: boolean
 }
 
 export async function generateCommand(globs: readonly string[], options: Options): Promise<number> {
-  const { out, check = false, watch = false } = options
+  const { out, check = false, watch = false, destructure = false } = options
   if (globs.every((glob) => !glob || glob.startsWith('!'))) {
     throw new UsageError("ambit generate needs the files to read, such as 'src/**/*.ts'.")
   }
@@ -31,9 +32,11 @@ export async function generateCommand(globs: readonly string[], options: Options
     'oxc-parser',
     'oxc-resolver',
   )
-  const job = { globs, out: realPath(out), name, check }
+  const job = { globs, out: realPath(out), name, check, destructure }
   if (watch) return watchSources({ parser, resolver }, job)
-  console.log(generate({ parser, resolver }, job).message)
+  const { message, warnings } = generate({ parser, resolver }, job)
+  process.stderr.write(warnings)
+  console.log(message)
   return 0
 }
 

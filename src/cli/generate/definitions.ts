@@ -3,10 +3,11 @@ import type * as Ast from 'oxc-parser'
 import { append } from '../groups.ts'
 import { type Code, dsl, quote, stem } from './code.ts'
 import type { Declaration } from './declarations.ts'
+import { checkFields } from './decorators.ts'
 import { type Faults, type Place, shown, shownPlace } from './faults.ts'
 import { foundOf, type Key, Keys, noKey, type Origin, type Reading } from './keys.ts'
 import { Names, type Meaning, type Target } from './names.ts'
-import { type Argument, readParameters, reportNoKey } from './parameters.ts'
+import { type Call, NO_ARGUMENTS, ParameterReader, reportNoKey } from './parameters.ts'
 import type { Project, SourceFile } from './project.ts'
 import { type Buildable, TagIndex } from './tagged.ts'
 import type { Tag, TagName } from './tags.ts'
@@ -17,7 +18,7 @@ export interface Definition {
   readonly key: Key
   /** The class to construct, or the function to call. */
   readonly maker: { readonly kind: Buildable['kind']; readonly code: Code }
-  readonly arguments: readonly Argument[]
+  readonly call: Call
   readonly modifiers: readonly Code[]
   readonly configurations: readonly string[]
 }
@@ -30,8 +31,8 @@ const BUILT_IN_KINDS = new Map([
 ])
 
 /** The definitions for all that is tagged in these files. What cannot be defined goes to the project's faults. */
-export function readDefinitions(project: Project, files: readonly SourceFile[]): Definition[] {
-  const reader = new DefinitionReader(project, files)
+export function readDefinitions(project: Project, files: readonly SourceFile[], destructure: boolean): Definition[] {
+  const reader = new DefinitionReader(project, files, destructure)
   return files.flatMap((file) =>
     [...reader.tags.taggedIn(file)].flatMap(([what, tags]) => reader.read(what, tags) ?? []),
   )
@@ -51,15 +52,17 @@ class DefinitionReader {
   readonly #files: readonly SourceFile[]
   readonly #names: Names
   readonly #keys: Keys
+  readonly #parameters: ParameterReader
   readonly #claims = new Map<string, Claim[]>()
   readonly #exporters = new Map<string, Target[]>()
 
-  constructor(project: Project, files: readonly SourceFile[]) {
+  constructor(project: Project, files: readonly SourceFile[], destructure: boolean) {
     this.#faults = project.faults
     this.#files = files
     this.#names = new Names(project)
     this.tags = new TagIndex(project.faults)
     this.#keys = new Keys(this.#names, this.tags)
+    this.#parameters = new ParameterReader(this.#names, this.#keys, project.faults, destructure)
   }
 
   read(what: Buildable, tags: readonly Tag[]): Definition | undefined {
@@ -70,7 +73,7 @@ class DefinitionReader {
     const built = what.kind === 'class' ? this.#class(what) : this.#function(what)
     const key = what.kind === 'class' ? self : built.returns
 
-    const [kind] = this.#keysIn(what, tagged('scoped'), ['value'])
+    const [kind] = this.#keysIn(what, [...tagged('scoped'), ...tagged('factory')], ['value'])
     const bound = tagged('bind').length > 0 ? this.#keysIn(what, tagged('bind'), ['type', 'value']) : built.supertypes
     if (!lifetime || self.kind !== 'key' || key?.kind !== 'key') return undefined
 
@@ -90,7 +93,7 @@ class DefinitionReader {
       lifetime: dsl(built.async ? `${lifetime}Async` : lifetime),
       key,
       maker: { kind: what.kind, code: self.code },
-      arguments: built.arguments,
+      call: built.call,
       modifiers,
       configurations,
     }
@@ -132,6 +135,8 @@ class DefinitionReader {
     const lineage = new Map([[what as Declaration, self]])
     const supertypes: Key[] = []
     for (const { declaration, site } of lineage.values()) {
+      if (declaration.kind === 'class')
+        checkFields(this.#faults, nameOf(declaration), declaration.node, site.table.file)
       for (const type of heritage(declaration)) {
         const parent = this.#keys.read({ type, site })
         if (parent.kind === 'none' && parent.cause === 'lost' && !site.table.file.installed) {
@@ -148,29 +153,31 @@ class DefinitionReader {
       }
     }
     const monitored = new Set([...lineage.keys()].flatMap((declaration) => this.tags.monitoredIn(declaration)))
-    return { arguments: this.#constructorOf(what, self), supertypes, monitored: [...monitored].sort(), async: false }
+    return { call: this.#constructorOf(what, self), supertypes, monitored: [...monitored].sort(), async: false }
   }
 
-  #constructorOf(what: Buildable, { declaration, site }: Origin): Argument[] {
+  #constructorOf(what: Buildable, { declaration, site }: Origin): Call {
     const name = nameOf(what)
-    if (declaration.kind !== 'class') return []
+    if (declaration.kind !== 'class') return NO_ARGUMENTS
     const { node } = declaration
-    const own = constructorIn(node)
+    const all = constructorsIn(node)
+    // Of several overloads, the last is the one that the compiler checks a dependency list against.
+    const own = all.findLast(({ value }) => !value.body) ?? all.at(0)
     if (own) {
       if ((own.accessibility ?? 'public') !== 'public') {
         const fix = 'Give it a public constructor, or tag a function that returns it.'
         this.#faults.add(placeOf(what), `The constructor of ${name} is ${own.accessibility}.`, fix)
       }
       const owner = declaration === what ? name : `${name} (inherited from ${nameOf(declaration)})`
-      return readParameters(this.#keys, this.#faults, owner, own.value.params, site)
+      return this.#parameters.read(owner, own.value.params, site, all.at(-1)!.value.params)
     }
-    if (!node.superClass) return []
+    if (!node.superClass) return NO_ARGUMENTS
 
     const parent = this.#keys.read({ type: node, site })
     if (parent.origin?.declaration.kind === 'class') return this.#constructorOf(what, parent.origin)
     if (site.depth > MAX_DEPTH) {
       this.#faults.add(placeOf(what), `The base classes of ${name} go round in a circle.`, 'Mend what they extend.')
-      return []
+      return NO_ARGUMENTS
     }
     // Node's classes and global ones are built without arguments. What a mixin or a variable needs, nobody can tell.
     const base =
@@ -179,7 +186,7 @@ class DefinitionReader {
       const problem = `${name} inherits its constructor from something that is not a class declaration.`
       this.#faults.add(placeOf(what), problem, 'Give it a constructor of its own.')
     }
-    return []
+    return NO_ARGUMENTS
   }
 
   #function(what: Extract<Buildable, { kind: 'function' }>): Built {
@@ -193,8 +200,8 @@ class DefinitionReader {
       placeOf(what),
       `The return type of ${nameOf(what)} cannot be defined`,
     )
-    const list = readParameters(this.#keys, this.#faults, nameOf(what), what.node.params, site)
-    return { returns, arguments: list, supertypes: [], monitored: [], async: result.kind === 'promise' }
+    const call = this.#parameters.read(nameOf(what), what.node.params, site)
+    return { returns, call, supertypes: [], monitored: [], async: result.kind === 'promise' }
   }
 
   #plainKey(reading: Reading, place: Place, subject: string): Key | undefined {
@@ -267,18 +274,14 @@ interface Claim {
 
 interface Built {
   readonly returns?: Key
-  readonly arguments: readonly Argument[]
+  readonly call: Call
   readonly supertypes: readonly Key[]
   readonly monitored: readonly string[]
   readonly async: boolean
 }
 
-/** Of several overloads, the last is the one that the compiler checks a dependency list against. */
-function constructorIn({ body }: Ast.Class): Ast.MethodDefinition | undefined {
-  const all = body.body.filter(
-    (member): member is Ast.MethodDefinition => 'kind' in member && member.kind === 'constructor',
-  )
-  return all.findLast(({ value }) => !value.body) ?? all[0]
+function constructorsIn({ body }: Ast.Class): Ast.MethodDefinition[] {
+  return body.body.filter((member): member is Ast.MethodDefinition => 'kind' in member && member.kind === 'constructor')
 }
 
 /** The nodes that name what a type extends and implements. */

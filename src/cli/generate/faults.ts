@@ -19,25 +19,39 @@ export function shownPlace({ file, offset }: Place): string {
   return `${shown(file.path)}:${lines.length}:${lines.at(-1)!.length + 1}`
 }
 
-/** Gathers every fault of a run, so that the user sees them all at once. */
+type Findings = Map<string, Place | undefined>
+
+/** Gathers every fault and warning of a run, so that the user sees them all at once. */
 export class Faults {
-  readonly #found = new Map<string, Place | undefined>()
+  readonly #found: Findings = new Map()
+  readonly #doubted: Findings = new Map()
 
   add(place: Place | undefined, problem: string, fix: string): void {
     this.#found.set(`${place ? `${shownPlace(place)}: ` : ''}${problem}\n  ${fix}`, place)
+  }
+
+  /** For wiring that may be right, and so is written. */
+  warn(place: Place, problem: string, fix: string): void {
+    this.#doubted.set(`${shownPlace(place)}: Warning: ${problem}\n  ${fix}`, place)
   }
 
   get size(): number {
     return this.#found.size
   }
 
+  get warnings(): string[] {
+    return inOrder(this.#doubted)
+  }
+
   throwIfAny(out: string): void {
     if (this.size === 0) return
-    const texts = [...this.#found]
-      .sort(
-        ([, a], [, b]) => compareText(a?.file.path ?? '', b?.file.path ?? '') || (a?.offset ?? 0) - (b?.offset ?? 0),
-      )
-      .map(([text]) => text)
-    throw new CommandError(`${texts.join('\n\n')}\n\n${count(this.size, 'fault')}. ${shown(out)} was not written.`)
+    const texts = inOrder(this.#found).join('\n\n')
+    throw new CommandError(`${texts}\n\n${count(this.size, 'fault')}. ${shown(out)} was not written.`)
   }
+}
+
+function inOrder(findings: Findings): string[] {
+  return [...findings]
+    .sort(([, a], [, b]) => compareText(a?.file.path ?? '', b?.file.path ?? '') || (a?.offset ?? 0) - (b?.offset ?? 0))
+    .map(([text]) => text)
 }

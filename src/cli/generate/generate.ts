@@ -1,7 +1,9 @@
 // One run: from the globs to the output file.
 import { existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { dirname } from 'node:path'
+import { messageOf } from '../../dsl/errors.ts'
 import { CommandError } from '../errors.ts'
+import { readText } from '../text.ts'
 import { count } from '../words.ts'
 import { readDefinitions } from './definitions.ts'
 import { Faults, shown } from './faults.ts'
@@ -9,7 +11,6 @@ import { MARK, printModule } from './output.ts'
 import { Project, type Tools } from './project.ts'
 import { findSources } from './sources.ts'
 import { specifierWriter } from './specifiers.ts'
-import { readText } from './text.ts'
 
 export interface Job {
   readonly globs: readonly string[]
@@ -17,24 +18,35 @@ export interface Job {
   readonly out: string
   readonly name: string
   readonly check: boolean
+  /** Whether a destructured parameter of a named type is an object of dependencies. */
+  readonly destructure?: boolean
 }
 
 export interface Result {
   readonly written: boolean
   readonly message: string
+  /** Text for standard error. Empty if there are none. */
+  readonly warnings: string
 }
 
 /** Brings the output up to date, or throws a `CommandError` and leaves it alone. `onRead` hears of each file used. */
 export function generate(tools: Tools, job: Job, onRead?: (path: string) => void): Result {
+  const project = new Project(tools, new Faults(), job.out)
+  try {
+    return update(project, job, onRead)
+  } finally {
+    project.tsconfigs.close()
+  }
+}
+
+function update(project: Project, job: Job, onRead: ((path: string) => void) | undefined): Result {
   const { globs, out, name } = job
-  const faults = new Faults()
-  const project = new Project(tools, faults, out)
+  const { faults } = project
   const previous = readPrevious(out, faults)
-  const config = project.tsconfigOf(out)
-  if (config.problem)
-    faults.add(undefined, `${config.problem}.`, 'Make it valid JSON (comments are fine), saved as UTF-8.')
+  const config = project.tsconfigs.of(out)
+  if (config.problem) faults.add(undefined, `${config.problem}.`, 'Make it valid JSON (comments are fine).')
   const files = findSources(globs, out, faults).map((path) => project.open(path))
-  const definitions = readDefinitions(project, files)
+  const definitions = readDefinitions(project, files, job.destructure ?? false)
 
   if (onRead) {
     for (const file of project.files.values()) if (!file.installed) onRead(file.path)
@@ -47,11 +59,13 @@ export function generate(tools: Tools, job: Job, onRead?: (path: string) => void
   faults.throwIfAny(out)
 
   const text = printModule(name, definitions, specifierWriter(project, files))
-  const summary = count(definitions.length, 'definition')
-  if (text === previous) return { written: false, message: `${shown(out)} is up to date: ${summary}.` }
+  const doubts = faults.warnings
+  const warnings = doubts.map((warning) => `${warning}\n\n`).join('')
+  const summary = count(definitions.length, 'definition') + (warnings && `, ${count(doubts.length, 'warning')}`)
+  if (text === previous) return { written: false, message: `${shown(out)} is up to date: ${summary}.`, warnings }
   if (job.check) throw new CommandError(`${staleness(out, previous, text)}\nRun the same command without --check.`)
   write(out, text)
-  return { written: true, message: `Wrote ${shown(out)}: ${summary}.` }
+  return { written: true, message: `Wrote ${shown(out)}: ${summary}.`, warnings }
 }
 
 function readPrevious(out: string, faults: Faults): string | undefined {
@@ -63,7 +77,7 @@ function readPrevious(out: string, faults: Faults): string | undefined {
     }
     return text
   } catch (error) {
-    faults.add(undefined, `${shown(out)} cannot be read: ${(error as Error).message}`, fix)
+    faults.add(undefined, `${shown(out)} cannot be read: ${messageOf(error)}`, fix)
     return undefined
   }
 }
@@ -85,6 +99,6 @@ function write(out: string, text: string): void {
     renameSync(draft, out)
   } catch (error) {
     if (existsSync(draft)) rmSync(draft)
-    throw new CommandError(`${shown(out)} cannot be written: ${(error as Error).message}`)
+    throw new CommandError(`${shown(out)} cannot be written: ${messageOf(error)}`)
   }
 }

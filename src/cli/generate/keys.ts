@@ -23,6 +23,8 @@ export interface Key {
   readonly origin?: Origin
   /** For the token of `Repository<User>`, the class `Repository` itself. */
   readonly bare?: Key
+  /** It is a token that the output declares. */
+  readonly generated?: true
 }
 
 export interface NoKey {
@@ -200,7 +202,12 @@ export class Keys {
       return noKey(why, 'Export the whole type as an alias, and use that.', 'shape')
     }
     const { id, name, code: type } = spelling
-    return { kind: 'key', id: `type ${id}`, code: { id, name, file: declaration.table.file.path, type } }
+    return {
+      kind: 'key',
+      id: `type ${id}`,
+      generated: true,
+      code: { id, name, file: declaration.table.file.path, type },
+    }
   }
 }
 

@@ -162,7 +162,7 @@ export class Names {
 
   #configProblem(importer: SourceFile, from: string): string | undefined {
     if (from.startsWith('.') || importer.installed) return undefined
-    const { problem, incomplete, paths } = this.#project.tsconfigOf(importer.path)
+    const { problem, incomplete, paths } = this.#project.tsconfigs.of(importer.path)
     return incomplete ? `${shown(paths[0])} extends a file that is not there` : problem
   }
 

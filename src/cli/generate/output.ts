@@ -1,7 +1,7 @@
 // Prints the module.
 import { append } from '../groups.ts'
 import { compareText } from '../words.ts'
-import { type Code, dsl, quote } from './code.ts'
+import { type Code, dsl, IDENTIFIER, quote } from './code.ts'
 import type { Definition } from './definitions.ts'
 import { Identifiers, WIDTH } from './identifiers.ts'
 
@@ -42,16 +42,21 @@ export function printModule(
   return `${sections.flatMap((lines) => lines.join('\n') || []).join('\n\n')}\n`
 }
 
-function codeIn({ lifetime, key, maker, arguments: list, modifiers }: Definition): Code {
-  return [lifetime, key.code, maker.code, list.map(({ dependency }) => dependency ?? ''), modifiers]
+function codeIn({ lifetime, key, maker, call, modifiers }: Definition): Code {
+  return [lifetime, key.code, maker.code, call.arguments.map(({ dependency }) => dependency ?? ''), modifiers]
 }
 
 function printDefinition(definition: Definition, names: Identifiers, indent: string): string {
   const head = `${indent}${names.print(definition.lifetime)}(${names.print(definition.key.code)}`
-  const dependencies = definition.arguments.flatMap(({ dependency }) => (dependency ? [names.print(dependency)] : []))
+  const isList = definition.call.form === 'list'
+  const dependencies = definition.call.arguments.flatMap(({ name, dependency }) =>
+    dependency ? [`${isList ? '' : `${printMember(name)}: `}${names.print(dependency)}`] : [],
+  )
   const builder = printBuilder(definition, names)
-  const call = (list: string): string =>
-    builder ? `${head}, [${list}], ${builder})` : list ? `${head}, [${list}])` : `${head})`
+  const call = (items: string): string => {
+    const listed = isList ? `[${items}]` : /^\S/.test(items) ? `{ ${items} }` : `{${items}}`
+    return builder ? `${head}, ${listed}, ${builder})` : listed === '[]' ? `${head})` : `${head}, ${listed})`
+  }
   const modifiers = definition.modifiers.map((modifier) => names.print(modifier))
 
   const flat = call(dependencies.join(', '))
@@ -61,13 +66,24 @@ function printDefinition(definition: Definition, names: Identifiers, indent: str
   return `${[broken, ...modifiers].join(`\n${indent}  `)},`
 }
 
+function printMember(name: string): string {
+  // Unless it is computed, that name would set the object's prototype.
+  if (name === '__proto__') return `[${quote(name)}]`
+  return IDENTIFIER.test(name) ? name : quote(name)
+}
+
 /** The function that builds the instance, if the dependency list does not fit a constructor as it is. */
-function printBuilder({ maker, arguments: list }: Definition, names: Identifiers): string | undefined {
+function printBuilder({ maker, call: { form, arguments: list } }: Definition, names: Identifiers): string | undefined {
   const callee = names.print(maker.code)
+  const invocation = maker.kind === 'class' ? `new ${callee}` : callee
+  if (form === 'part') {
+    const given = names.parameter('given')
+    return `(${given}) => ${invocation}(${given} as ${maker.kind === 'class' ? 'Constructor' : ''}Parameters<typeof ${callee}>[0])`
+  }
   if (list.every(({ dependency, rest }) => dependency && !rest)) return maker.kind === 'class' ? undefined : callee
   const parameters = list.flatMap(({ name, dependency }) => (dependency ? [names.parameter(name)] : []))
   const passed = list.map(({ name, dependency, rest }) =>
     dependency ? `${rest ? '...' : ''}${names.parameter(name)}` : 'undefined',
   )
-  return `(${parameters.join(', ')}) => ${maker.kind === 'class' ? 'new ' : ''}${callee}(${passed.join(', ')})`
+  return `(${parameters.join(', ')}) => ${invocation}(${passed.join(', ')})`
 }

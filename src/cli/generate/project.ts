@@ -3,10 +3,11 @@ import { existsSync } from 'node:fs'
 import { dirname, join, sep } from 'node:path'
 import type * as Parser from 'oxc-parser'
 import type * as Resolver from 'oxc-resolver'
+import { messageOf } from '../../dsl/errors.ts'
+import { readText, UNDECODABLE } from '../text.ts'
 import { type Declaration, NameTable } from './declarations.ts'
 import { type Faults, shown } from './faults.ts'
-import { readText, UNDECODABLE } from './text.ts'
-import { readTsconfig, type Tsconfig } from './tsconfig.ts'
+import { Tsconfigs } from './tsconfig.ts'
 
 export interface Tools {
   readonly parser: typeof Parser
@@ -52,9 +53,8 @@ export class Project {
   /** The file being generated. It is never read as a source, so the result cannot depend on an earlier one. */
   readonly out: string
   readonly files = new Map<string, SourceFile>()
-  readonly #resolver: Resolver.ResolverFactory
+  readonly tsconfigs: Tsconfigs
   readonly #resolved = new Map<string, Resolver.ResolveResult>()
-  readonly #tsconfigs = new Map<string, Tsconfig>()
   readonly #unpackaged: Package = { name: undefined, root: process.cwd() }
   readonly #packages = new Map<string, Package | undefined>()
 
@@ -62,11 +62,7 @@ export class Project {
     this.tools = tools
     this.faults = faults
     this.out = out
-    this.#resolver = new tools.resolver.ResolverFactory({
-      tsconfig: 'auto',
-      conditionNames: ['types', 'import', 'require', 'node'],
-      nodePath: false,
-    })
+    this.tsconfigs = new Tsconfigs(tools.parser, tools.resolver)
   }
 
   open(path: string): SourceFile {
@@ -81,16 +77,10 @@ export class Project {
     const id = `${specifier.startsWith('.') ? dirname(importer) : importer}\0${specifier}`
     let result = this.#resolved.get(id)
     if (!result) {
-      result = this.#resolver.resolveDtsSync(importer, specifier)
+      result = this.tsconfigs.resolverFor(importer).resolveDtsSync(importer, specifier)
       this.#resolved.set(id, result)
     }
     return result
-  }
-
-  tsconfigOf(path: string): Tsconfig {
-    let config = this.#tsconfigs.get(path)
-    if (!config) this.#tsconfigs.set(path, (config = readTsconfig(this.tools.parser, this.#resolver, path)))
-    return config
   }
 
   packageOf(path: string): Package {
@@ -111,7 +101,7 @@ export class Project {
     try {
       return (JSON.parse(readText(path)) as { name?: string }).name
     } catch (error) {
-      this.faults.add(undefined, `${shown(path)} cannot be read: ${(error as Error).message}`, 'Make it valid JSON.')
+      this.faults.add(undefined, `${shown(path)} cannot be read: ${messageOf(error)}`, 'Make it valid JSON.')
       return undefined
     }
   }
@@ -131,7 +121,7 @@ export class Project {
     try {
       return readText(path)
     } catch (error) {
-      const problem = `${shown(path)} cannot be read: ${(error as Error).message}`
+      const problem = `${shown(path)} cannot be read: ${messageOf(error)}`
       this.faults.add(undefined, problem, 'Make it readable, or leave it out with a glob that starts with "!".')
       return ''
     }

@@ -37,7 +37,7 @@ function styleInUse(files: readonly SourceFile[]): Style | undefined {
 }
 
 function styleConfigured(project: Project): Style {
-  const { paths, options } = project.tsconfigOf(project.out)
+  const { paths, options } = project.tsconfigs.of(project.out)
   // With no tsconfig the sources run as they are, and Node finds them only by their real names.
   if (paths.length === 0) return 'ts'
   const option = (name: string): string => String(options.get(name)).toLowerCase()

@@ -1,7 +1,7 @@
 // Reads the tags out of one comment.
 import type { Comment } from 'oxc-parser'
 import { IDENTIFIER } from './code.ts'
-import { UNDECODABLE } from './text.ts'
+import { UNDECODABLE } from '../text.ts'
 
 export interface Tag {
   readonly name: TagName
@@ -32,7 +32,7 @@ const isName = (word: string): boolean => word.split('.').every((part) => IDENTI
 
 const FORMS = {
   single: { usage: '@single', least: 0, most: 0 },
-  factory: { usage: '@factory', least: 0, most: 0 },
+  factory: { usage: '@factory or @factory Kind', least: 0, most: 1, accepts: isName },
   scoped: { usage: '@scoped or @scoped Kind', least: 0, most: 1, accepts: isName },
   named: { usage: '@named word or @named "several words"', least: 1, most: 1 },
   bind: { usage: '@bind Key or @bind Key, OtherKey', least: 1, most: Infinity, accepts: isName },

@@ -48,9 +48,10 @@ export function watchSources(tools: Tools, job: Job): Promise<never> {
 
       const read = new Set([dirname(job.out)])
       try {
-        const { written, message } = generate(tools, job, (path) => read.add(dirname(path)))
-        if (written || lastReport !== '') console.log(`${message} Watching for changes.`)
-        lastReport = ''
+        const { written, message, warnings } = generate(tools, job, (path) => read.add(dirname(path)))
+        if (warnings !== lastReport) process.stderr.write(warnings)
+        if (written || warnings !== lastReport) console.log(`${message} Watching for changes.`)
+        lastReport = warnings
       } catch (error) {
         if (!(error instanceof CommandError)) throw error
         if (error.message !== lastReport) console.error(error.message)

@@ -1,8 +1,8 @@
 import { count } from '../words.ts'
 import { loadSubjects } from './load.ts'
 
-export async function checkCommand(file: string): Promise<number> {
-  const subjects = await loadSubjects(file)
+export async function checkCommand(file: string, envFiles?: readonly string[]): Promise<number> {
+  const subjects = await loadSubjects(file, envFiles)
   for (const { name, graph } of subjects) {
     const definitions = count(graph.definitions.length, 'definition')
     if (graph.faults.length === 0) {

@@ -12,10 +12,10 @@ const formats = new Map<string, (graph: Graph) => string>([
   ['json', (graph) => JSON.stringify(graph, undefined, 2)],
 ])
 
-export async function graphCommand(file: string, format = 'mermaid'): Promise<number> {
+export async function graphCommand(file: string, format = 'mermaid', envFiles?: readonly string[]): Promise<number> {
   const draw = formats.get(format)
   if (!draw) throw new UsageError(`There is no format "${format}". The formats are ${[...formats.keys()].join(', ')}.`)
-  const subjects = await loadSubjects(file)
+  const subjects = await loadSubjects(file, envFiles)
   const graph = subjects.length === 1 ? subjects[0].graph : sideBySide(subjects)
   console.log(draw(graph))
   if (graph.faults.length > 0)

@@ -7,12 +7,15 @@ import { createRequire } from 'node:module'
 import { resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { inspect } from 'node:util'
+import { messageOf } from '../../dsl/errors.ts'
 import type { Module } from '../../dsl/module.ts'
 import type { Graph } from '../../graph/describe.ts'
 import type * as Ambit from '../../index.ts'
 import { CommandError, UsageError } from '../errors.ts'
 import { nearestTsconfig } from '../files.ts'
 import { findPeer, loadPeers } from '../peers.ts'
+import { RecodedConfigs } from '../recoded.ts'
+import { loadEnvFiles } from './environment.ts'
 
 export interface Subject {
   /** The name of the export, or of the modules. */
@@ -20,13 +23,19 @@ export interface Subject {
   readonly graph: Graph
 }
 
-export async function loadSubjects(file: string): Promise<Subject[]> {
+const TYPESCRIPT_FILE = /\.[cm]?tsx?$/
+const CHECK_COMPILED = `
+TypeScript is loaded with tsx, which emits no decorator metadata (emitDecoratorMetadata).
+If your decorators need it, build the project, and give this command the compiled file.`
+
+export async function loadSubjects(file: string, envFiles: readonly string[] = []): Promise<Subject[]> {
   const path = resolve(file)
   if (!statSync(path, { throwIfNoEntry: false })?.isFile()) {
     throw new UsageError(`${file} is not a file. Give the one that exports your container or modules.`)
   }
+  loadEnvFiles(envFiles)
   // JavaScript needs no tsx, but can import TypeScript if it is there.
-  if (/\.[cm]?tsx?$/.test(path) || findPeer('tsx')) await enableTypeScript(path)
+  if (TYPESCRIPT_FILE.test(path) || findPeer('tsx')) await enableTypeScript(path)
 
   const exported = exportsOf(await guarded(file, () => import(pathToFileURL(path).href)))
   const containers = [...exported].filter((entry): entry is [Ambit.Container, string] => isContainer(entry[0]))
@@ -46,7 +55,9 @@ export async function loadSubjects(file: string): Promise<Subject[]> {
 async function enableTypeScript(path: string): Promise<void> {
   // tsx would look from the working folder, which in a monorepo is not the file's project.
   const config = process.env.TSX_TSCONFIG_PATH ?? nearestTsconfig(path)
-  if (config) process.env.TSX_TSCONFIG_PATH = config
+  const recoded = new RecodedConfigs()
+  process.once('exit', () => recoded.remove())
+  if (config) process.env.TSX_TSCONFIG_PATH = recoded.copyOf(resolve(config)) ?? config
   // Importing tsx registers its hooks, for both `import` and `require`.
   await loadPeers('Loading TypeScript', 'tsx')
 }
@@ -63,11 +74,19 @@ async function guarded<T>(file: string, load: () => Promise<T>): Promise<T> {
   try {
     return await load()
   } catch (error) {
-    throw new CommandError(`${file} cannot be loaded.\n${explain(error)}`)
+    throw new CommandError(
+      `${file} cannot be loaded.\n${explain(error)}${lacksMetadata(file, error) ? CHECK_COMPILED : ''}`,
+    )
   } finally {
     process.stdout.write = write
     process.off('exit', ended)
   }
+}
+
+/** Each library has words of its own for it, but most throw inside a decorator, which tsx calls from a helper. */
+function lacksMetadata(file: string, error: unknown): boolean {
+  const signs = /\bat __decorate|emitDecoratorMetadata|design:(param|return)?type|TypeInfo not known/
+  return TYPESCRIPT_FILE.test(file) && error instanceof Error && signs.test(`${error.message} ${error.stack}`)
 }
 
 /** The error with only the user's own frames. Its other properties are left out: they can hold settings. */
@@ -78,7 +97,7 @@ function explain(error: unknown): string {
     .split('\n')
     .filter((line) => /^\s+at .*:\d+/.test(line) && !/node:|node_modules/.test(line) && !line.includes(ours))
   const { code = error.name } = error as NodeJS.ErrnoException
-  return [`${code}: ${error.message}`, ...frames].join('\n')
+  return [`${code}: ${messageOf(error)}`, ...frames].join('\n')
 }
 
 /** Each exported value with its name. An array, and a default export such as `module.exports`, is looked into. */
