@@ -157,14 +157,18 @@ describe('--env-file', () => {
       ...app,
       'plain.env': settings,
       'windows.env': Buffer.from(`\uFEFF${settings.replaceAll('\n', '\r\n')}`, 'utf16le'),
+      'indented.env': `  # The host.\n \n\t${settings}`,
       'latin.env': Buffer.from(settings, 'latin1'),
       'later.env': 'SMTP_HOST=later\nSMTP_PORT=hunter2',
     })
   })
 
-  test.each(['plain.env', 'windows.env'])('sets the variables of %s before the file loads', async (name) => {
-    expect(await check(app, {}, ...flags(name))).toMatchObject({ status: 0, stderr: 'größe #1\n' })
-  })
+  test.each(['plain.env', 'windows.env', 'indented.env'])(
+    'sets the variables of %s before the file loads',
+    async (name) => {
+      expect(await check(app, {}, ...flags(name))).toMatchObject({ status: 0, stderr: 'größe #1\n' })
+    },
+  )
 
   test('lets a later file win, and the environment over all', async () => {
     const run = await check(app, { SMTP_PORT: '25' }, ...flags('plain.env', 'later.env'))
