@@ -1,5 +1,6 @@
 // The public face of a scope: it checks arguments, and leaves the work to the layers below.
 import { inspect } from 'node:util'
+import { isAbortSignal } from '../dsl/abort-signals.ts'
 import { checkFunction, checkName, checkOptions, invalid, mismatch, unknownOption } from '../dsl/arguments.ts'
 import { InjectionError } from '../dsl/errors.ts'
 import type { AnyKey, Checked, Inject, Lazy, Provided, ProvidedValue } from '../dsl/key-types.ts'
@@ -164,7 +165,7 @@ export function checkScopeOptions(where: string, options: ScopeOptions): void {
   if (kind !== undefined) checkKind('The kind of a scope', kind)
   if (id !== undefined) checkName('The id of a scope', id)
   if (values !== undefined) checkValues('The values of a scope', values)
-  if (signal !== undefined && !(signal instanceof AbortSignal)) {
+  if (signal !== undefined && !isAbortSignal(signal)) {
     throw mismatch('The signal of a scope', 'an AbortSignal', signal)
   }
 }

@@ -1,4 +1,5 @@
 import { Host } from '../../container/host.ts'
+import { isAbortSignal } from '../../dsl/abort-signals.ts'
 import { checkFunction, checkOptions } from '../../dsl/arguments.ts'
 import type { Container, Outcome } from '../../index.ts'
 import { runJob } from '../queue/job.ts'
@@ -45,7 +46,7 @@ export function jobHandler(
   if (settle !== undefined) checkFunction('The settle option of jobHandler', settle)
 
   function wrapper(this: unknown, ...args: unknown[]): Promise<unknown> {
-    const signal = args.find((arg) => arg instanceof AbortSignal)
+    const signal = args.find(isAbortSignal)
     const job = runJob(host, args[0], signal, () => handle.apply(this, args))
     return settle === undefined ? job : settleAfter(host, job, (outcome) => settle.call(this, outcome, ...args))
   }

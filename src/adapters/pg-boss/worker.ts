@@ -1,6 +1,7 @@
 // Takes jobs from pg-boss, and tells it how each one ended.
-import { once, setMaxListeners } from 'node:events'
+import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { sharedController } from '../../dsl/abort-signals.ts'
 import { checkOptions, invalid, mismatch } from '../../dsl/arguments.ts'
 import { messageOf } from '../../dsl/errors.ts'
 import type { Consumer } from '../queue/consumer.ts'
@@ -54,7 +55,7 @@ export class PgBossWorker {
   readonly #options: Options
   /** Whether pg-boss can settle one attempt at a job and leave a later one alone, as it can from 12.35 on. */
   readonly #knowsAttempts: boolean
-  readonly #stopping = new AbortController()
+  readonly #stopping = sharedController()
   readonly #timers = new Set<NodeJS.Timeout>()
   #workId: string | undefined = undefined
 
@@ -68,7 +69,6 @@ export class PgBossWorker {
     // An instance does not tell its version. This method came in the same release.
     this.#knowsAttempts = 'isTimekeeping' in boss
     if (!this.#knowsAttempts) checkOptions(`${where}, on this release of pg-boss,`, this.#options, POLL_OPTIONS)
-    setMaxListeners(0, this.#stopping.signal)
   }
 
   async start(): Promise<void> {
