@@ -22,6 +22,7 @@ export type {
   Health,
   HealthOptions,
   StartOptions,
+  StopOnSignalsOptions,
   StopOptions,
 } from './container/container-types.ts'
 export { createContainer } from './container/container.ts'

@@ -20,10 +20,27 @@ export interface StartOptions {
 }
 
 export interface StopOptions {
+  /**
+   * How many milliseconds intake stays open while health already fails, so that load balancers notice. `timeout` counts
+   * from its end. By default 0. It is skipped unless the container runs.
+   */
+  readonly delay?: number
   /** How many milliseconds pass before every scope's signal aborts, or `Infinity`. By default 20,000. */
   readonly timeout?: number
   /** How many milliseconds work then has to end, and disposal after that. By default 2,000. */
   readonly grace?: number
+}
+
+export interface StopOnSignalsOptions extends StopOptions {
+  /** As for `stop`, but on SIGTERM only: Ctrl-C and an uncaught error close intake at once. */
+  readonly delay?: number
+  /** The signals to stop on, in place of SIGTERM and SIGINT. */
+  readonly signals?: readonly `SIG${string}`[]
+  /**
+   * Gets the exit code after the stop, and is awaited for at most `grace`: flush logs and traces here. A throw or an
+   * overrun is printed, and makes the code 1.
+   */
+  readonly beforeExit?: (code: number) => unknown
 }
 
 export interface HealthOptions {
@@ -60,6 +77,11 @@ export interface Container extends Resolver, AsyncDisposable {
   readonly state: ContainerState
   /** Resolves once the state is `'stopped'`, however the stop went. */
   readonly stopped: Promise<void>
+  /**
+   * Aborts when a stop closes intake: after its `delay`, and before the first `onStop` hook. End event streams, long
+   * polls and consumer loops on it. Its reason is a `CONTAINER_STOPPED` error.
+   */
+  readonly stopSignal: AbortSignal
   /** Calls `fn` with this container current, and no scope. */
   run<R>(fn: () => R): R
   /** Opens a scope at the container's root, whichever scope is current. Closing it is up to you. */
@@ -94,7 +116,7 @@ export interface Container extends Resolver, AsyncDisposable {
   start(options?: StartOptions): Promise<void>
   /**
    * Runs the `onStop` hooks, waits for all work, closes the scopes and disposes the singles. It settles within
-   * `timeout + 2 * grace`, and rejects with `SHUTDOWN_TIMEOUT` or `DISPOSE_FAILED`. A second call joins the first.
+   * `delay + timeout + 2 * grace`, and rejects with `SHUTDOWN_TIMEOUT` or `DISPOSE_FAILED`. A second call joins the first.
    */
   stop(options?: StopOptions): Promise<void>
   /** Adds a hook that closes intake when the container stops, and returns its remover. The signal aborts at the deadline. */

@@ -71,6 +71,10 @@ export class Facade implements Container {
     return this.#core.stopped
   }
 
+  get stopSignal(): AbortSignal {
+    return this.#core.deadline.signals.stop
+  }
+
   get<K extends AnyKey>(key: K & Checked<K>, values?: readonly ProvidedValue[]): Inject<K> {
     return resolveInContainer(this.#core, key, values) as Inject<K>
   }

@@ -50,6 +50,11 @@ export class Core implements Injector {
     for (const entry of registry.entries) if (entry.recipe.form === 'value') adoptValue(this.wiring.planOf(entry))
   }
 
+  /** A stop is past its delay. Until then a container that is `'stopping'` does all that a running one does. */
+  get isIntakeClosed(): boolean {
+    return this.deadline.hasStarted
+  }
+
   become(state: ContainerState): void {
     this.state = state
     if (channel.hasSubscribers) publish({ type: 'state', container: this.container, state })

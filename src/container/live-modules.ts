@@ -56,7 +56,7 @@ export class LiveModules {
         resolve()
       }
       const run = (): Promise<Rest> => {
-        if (core.shutdown !== undefined) throw containerStopped('Its modules cannot change')
+        if (core.isIntakeClosed) throw containerStopped('Its modules cannot change')
         const launch = new Launch(core, 'modules')
         return change(launch, release, isInside).finally(() => launch.task.end())
       }
@@ -90,7 +90,7 @@ export class LiveModules {
       core.install(next)
       await launch.open(eager)
     } catch (cause) {
-      if (core.shutdown !== undefined) throw containerStopped('The loading was cut short')
+      if (core.isIntakeClosed) throw containerStopped('The loading was cut short')
       const unload = new Unload(core, launch.task, next, arriving)
       await unload.closeIntake()
       const undone = unload.switchTo(former, { ok: false, error: cause }).catch((error: unknown) => core.report(error))
@@ -126,7 +126,7 @@ export class LiveModules {
       await launch.build(eager)
       await launch.open(eager)
     } catch (cause) {
-      if (core.shutdown === undefined) {
+      if (!core.isIntakeClosed) {
         done.catch((error: unknown) => core.report(error))
         throw launch.failure('What the modules overrode could not start', cause, 'They are unloaded.')
       }

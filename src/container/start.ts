@@ -21,7 +21,8 @@ import { beginStop } from './stop.ts'
 export async function start(core: Core, options: StartOptions | undefined): Promise<void> {
   checkOptions('start', options, ['timeout'])
   checkTimeout('The timeout of start', options?.timeout)
-  if (core.state === 'running' || core.isDryRun) return
+  const isDelayingStop = core.state === 'stopping' && !core.isIntakeClosed
+  if (core.state === 'running' || isDelayingStop || core.isDryRun) return
   const isFirst = core.state === 'new'
   if (!isFirst && (core.startup === undefined || core.state === 'stopped')) throw containerStopped('It cannot start')
 

@@ -2,7 +2,7 @@ import { checkDuration, checkOptions, checkTimeout } from '../dsl/arguments.ts'
 import { bullets, InjectionError } from '../dsl/errors.ts'
 import { groupBy } from '../graph/registry.ts'
 import { getGlobalRoot, setGlobalRoot } from '../resolve/inject.ts'
-import { trail } from '../scope/context.ts'
+import { enter, trail } from '../scope/context.ts'
 import { settlesWithin } from '../scope/deadline.ts'
 import { dispose, disposeFailed, type HookError, listHookErrors } from '../scope/disposal.ts'
 import { ownedBy } from '../scope/instances.ts'
@@ -20,10 +20,15 @@ import type { StopOptions } from './container-types.ts'
 import type { Core } from './core.ts'
 import { awaitsStop, closeIntake, runStopHook } from './intake.ts'
 
-export function checkStopOptions(where: string, options: unknown): asserts options is StopOptions | undefined {
-  checkOptions(where, options, ['timeout', 'grace'])
-  checkTimeout(`The timeout of ${where}`, (options as StopOptions | undefined)?.timeout)
-  checkDuration(`The grace of ${where}`, (options as StopOptions | undefined)?.grace)
+export const STOP_OPTIONS: readonly string[] = ['timeout', 'grace', 'delay']
+export const DEFAULT_GRACE = 2000
+
+export function checkStopOptions(where: string, options: unknown, allowed: readonly string[] = STOP_OPTIONS): void {
+  checkOptions(where, options, allowed)
+  const { delay, timeout, grace } = (options ?? {}) as StopOptions
+  checkDuration(`The delay of ${where}`, delay)
+  checkTimeout(`The timeout of ${where}`, timeout)
+  checkDuration(`The grace of ${where}`, grace)
 }
 
 export async function stop(core: Core, options: StopOptions | undefined): Promise<void> {
@@ -35,8 +40,10 @@ export async function stop(core: Core, options: StopOptions | undefined): Promis
 
 export function beginStop(core: Core, options: StopOptions | undefined): Shutdown {
   if (core.shutdown === undefined) {
-    core.shutdown = new Shutdown(core, options?.timeout ?? 20_000, options?.grace ?? 2000)
+    const delay = core.state === 'running' ? (options?.delay ?? 0) : 0
+    core.shutdown = new Shutdown(core, options?.timeout ?? 20_000, options?.grace ?? DEFAULT_GRACE)
     core.become('stopping')
+    core.shutdown.beginAfter(delay)
   }
   return core.shutdown
 }
@@ -45,28 +52,42 @@ export function beginStop(core: Core, options: StopOptions | undefined): Shutdow
 export class Shutdown {
   readonly #core: Core
   readonly #timeout: number
+  readonly #grace: number
   readonly #errors: HookError[]
   readonly #cutOff: Promise<void>
   readonly #result: Promise<void>
   readonly #hooks: Promise<void>[] = []
+  #markBegun!: () => void
+  #markCutOff!: (done: void) => void
   #isOverdue = false
   #isJoined = false
 
   constructor(core: Core, timeout: number, grace: number) {
-    const { root, deadline } = core
     this.#core = core
     this.#timeout = timeout
-    this.#errors = disposalErrorsOf(root)
-    for (const task of Task.of(root)) {
-      if (task.role === 'start' || task.role === 'modules')
-        task.calledOff ??= containerStopped('Nothing more is started')
-    }
-    this.#cutOff = new Promise((resolve) => {
-      const onDeadline = (): unknown => this.#passDeadline()
-      deadline.start(timeout, grace, onDeadline, () => resolve(this.#cutOffWork()))
-    })
-    this.#result = this.#run()
+    this.#grace = grace
+    this.#errors = disposalErrorsOf(core.root)
+    this.#cutOff = new Promise((resolve) => (this.#markCutOff = resolve))
+    this.#result = this.#run(new Promise((resolve) => (this.#markBegun = resolve)))
     this.#result.catch((error: unknown) => this.#isJoined || core.report(error))
+  }
+
+  /** Until then, only the container's state and its health tell of the stop. */
+  beginAfter(delay: number): void {
+    const { root, deadline } = this.#core
+    const due = performance.now() + delay
+    const begin = (): void => {
+      const times = { began: Math.min(due, performance.now()), timeout: this.#timeout, grace: this.#grace }
+      this.#markBegun()
+      deadline.start(times, {
+        stop: () => this.#callOffStarts(),
+        deadline: () => this.#passDeadline(),
+        cutOff: () => this.#markCutOff(this.#cutOffWork()),
+      })
+    }
+    // The listeners of the stop's signals must not find themselves in the request that asked for it.
+    if (delay === 0) enter(root, begin, undefined)
+    else setTimeout(() => enter(root, begin, undefined), delay)
   }
 
   /** The outcome. If nobody has asked for it, a failure goes to `onError`. */
@@ -75,10 +96,10 @@ export class Shutdown {
     return this.#result
   }
 
-  async #run(): Promise<void> {
+  async #run(begun: Promise<void>): Promise<void> {
     const core = this.#core
     const { root, deadline } = core
-    await undefined
+    await begun
     await this.#drain()
 
     moveRoot(root, Phase.emptying)
@@ -115,6 +136,14 @@ export class Shutdown {
     }
     this.#hooks.push(closeIntake(core, ownedBy(core.root), undefined, this.#errors, this.#cutOff))
     return Promise.all(this.#hooks)
+  }
+
+  #callOffStarts(): unknown {
+    for (const task of Task.of(this.#core.root)) {
+      if (task.role === 'start' || task.role === 'modules')
+        task.calledOff ??= containerStopped('Nothing more is started')
+    }
+    return containerStopped('It takes no new work')
   }
 
   #passDeadline(): unknown {

@@ -1,8 +1,11 @@
-import { setMaxListeners } from 'node:events'
+import { sharedController } from '../dsl/abort-signals.ts'
 import { LONGEST_DELAY } from '../dsl/arguments.ts'
 
 /** A stuck disposer can use up this part of the time that is left, at most. */
 const LARGEST_SHARE = 3
+
+/** The moments of a stop: intake closes, `timeout` passes, and the `grace` after that does. */
+type Moment = 'stop' | 'deadline' | 'cutOff'
 
 /** The clock of a container's stop. */
 export class Deadline {
@@ -10,31 +13,41 @@ export class Deadline {
   isCutOff = false
   /** What was still running when its time was up. */
   readonly overran = new Set<string>()
-  #signals: { readonly deadline: AbortController; readonly cutOff: AbortController } | undefined = undefined
+  #signals: Record<Moment, AbortController> | undefined = undefined
   #timer: NodeJS.Timeout | undefined = undefined
   #endsAt = Infinity
 
-  /** The first aborts after `timeout`, the second one `grace` later. */
-  get signals(): { readonly deadline: AbortSignal; readonly cutOff: AbortSignal } {
-    const { deadline, cutOff } = this.#controllers()
-    return { deadline: deadline.signal, cutOff: cutOff.signal }
+  /** Each aborts at its moment. */
+  get signals(): Readonly<Record<Moment, AbortSignal>> {
+    const { stop, deadline, cutOff } = this.#controllers()
+    return { stop: stop.signal, deadline: deadline.signal, cutOff: cutOff.signal }
   }
 
-  /** `onDeadline` gives the signals' reason. Each callback runs before the listeners of its signal. */
-  start(timeout: number, grace: number, onDeadline: () => unknown, onCutOff: () => void): void {
-    const began = performance.now()
+  get hasStarted(): boolean {
+    return this.#timer !== undefined
+  }
+
+  /**
+   * The clock runs from `began`, which can be past. `on.stop` and `on.deadline` give the signals' reasons. Each callback
+   * runs before the listeners of its signal.
+   */
+  start(
+    { began, timeout, grace }: { readonly began: number; readonly timeout: number; readonly grace: number },
+    on: Readonly<Record<Moment, () => unknown>>,
+  ): void {
+    const left = (time: number): number => Math.max(0, began + time - performance.now())
     // Timers fire late, and the bound is a promise.
     this.#endsAt = began + timeout + 2 * grace - Math.min(grace / 4, 100)
-    this.#timer = after(timeout, () => {
-      const reason = onDeadline()
-      const cutOff = (): void => {
+    this.#timer = after(Math.ceil(left(timeout)), () => {
+      const reason = on.deadline()
+      this.#timer = after(left(timeout + grace), () => {
         this.isCutOff = true
-        onCutOff()
+        on.cutOff()
         this.#controllers().cutOff.abort(reason)
-      }
-      this.#timer = setTimeout(cutOff, Math.max(0, began + timeout + grace - performance.now()))
+      })
       this.#controllers().deadline.abort(reason)
     })
+    this.#controllers().stop.abort(on.stop())
   }
 
   /** How many milliseconds the first of this many hooks may take, once cut off. */
@@ -46,12 +59,8 @@ export class Deadline {
     clearTimeout(this.#timer)
   }
 
-  #controllers(): { readonly deadline: AbortController; readonly cutOff: AbortController } {
-    if (this.#signals === undefined) {
-      this.#signals = { deadline: new AbortController(), cutOff: new AbortController() }
-      setMaxListeners(0, this.#signals.deadline.signal, this.#signals.cutOff.signal)
-    }
-    return this.#signals
+  #controllers(): Record<Moment, AbortController> {
+    return (this.#signals ??= { stop: sharedController(), deadline: sharedController(), cutOff: sharedController() })
   }
 }
 

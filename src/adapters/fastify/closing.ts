@@ -91,7 +91,8 @@ class Tie {
     if (this.#closing !== undefined) return this.#closing
     const { container } = this
     const stopOptions = this.#stopOptions
-    const wasStopping = container.state === 'stopping' || container.state === 'stopped'
+    // A stop that is still in its delay has not asked for this closing, and can be waited for.
+    const wasStopping = container.stopSignal.aborted
     const isInside = this.#host.waitsForCaller
     const caller = this.#currentRequest()
     // It begins before the server closes, so that the deadline covers the requests in flight.

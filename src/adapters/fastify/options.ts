@@ -11,7 +11,7 @@ export interface AmbitOptions {
   /** Gives the scope, a tenant's or a session's, that a request's scope is nested in. If it throws, so does the request. */
   readonly parent?: (request: FastifyRequest) => Scope | undefined | PromiseLike<Scope | undefined>
   /** Whether `app.close()` stops the container, or the options of that stop. By default it does if the plugin started it. */
-  readonly stopOnClose?: boolean | StopOptions
+  readonly stopOnClose?: boolean | Omit<StopOptions, 'delay'>
   /** How many milliseconds a scope waits for a callback that may never come, once the response is over. By default 10,000. */
   readonly abandonAfter?: number
 }
@@ -35,6 +35,12 @@ export function checkAmbitOptions(options: AmbitOptions): void {
   if (stopOnClose === undefined || typeof stopOnClose === 'boolean') return
   if (typeof stopOnClose !== 'object' || stopOnClose === null || Array.isArray(stopOnClose)) {
     throw mismatch(where('stopOnClose'), 'true, false or an object such as { timeout }', stopOnClose)
+  }
+  if ((stopOnClose as StopOptions).delay !== undefined) {
+    throw invalid(
+      `${where('stopOnClose')} cannot have a delay, because app.close() refuses requests at once. Give the delay to ` +
+        'stopOnSignals or container.stop, which close the app after it.',
+    )
   }
   checkStopOptions('stopOnClose', stopOnClose)
 }
