@@ -48,6 +48,7 @@ describe('stopOnSignals', () => {
       'ready',
       ['work', 'work began'],
       [first, 'intake closed'],
+      ['wait', 'Over 500 ms'],
       [second],
     )
     expect([exited, steps, output]).toEqual([exit(1), ['work began', 'intake closed'], saying('second signal', second)])

@@ -83,7 +83,7 @@ describe('bad input names its cause and leaves the container usable', () => {
     [() => stopOnSignals(), ['stopOnSignals', 'container']],
     [(_, s) => stopOnSignals(s), ['stopOnSignals', 'container']],
     [(c) => stopOnSignals(c, { timeout: -1 }), ['timeout', 'stopOnSignals', '-1']],
-    [(c) => stopOnSignals(c, { signals: [] }), ['stopOnSignals', '"signals"']],
+    [(c) => stopOnSignals(c, { signal: [] }), ['stopOnSignals', '"signal"']],
   ])('%s throws', (call, words) => check((container, scope) => fault(() => call(container, scope)), words))
 
   test.each([
