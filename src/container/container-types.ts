@@ -110,6 +110,11 @@ export interface Container extends Resolver, AsyncDisposable {
    */
   health(options?: HealthOptions): Promise<Health>
   /**
+   * Resolves once no work runs, and the scopes of all ended work are disposed. From work that it would wait for, it
+   * returns at once.
+   */
+  idle(): Promise<void>
+  /**
    * Verifies, builds the eager singles, and runs the `onStart` hooks, dependencies first. On a failure it undoes all of
    * that, ends `'stopped'`, and rejects with `START_FAILED`. A second call joins the first.
    */

@@ -9,6 +9,7 @@ import { verify } from '../graph/verify.ts'
 import { InjectedLazy } from '../resolve/lazy.ts'
 import { resolveAsync, resolveInContainer, scopeIn } from '../resolve/resolve.ts'
 import { storage } from '../scope/context.ts'
+import { idle } from '../scope/lifecycle.ts'
 import type { ScopeNode } from '../scope/node.ts'
 import { subtree } from '../scope/tree.ts'
 import { visit } from '../scope/waiting.ts'
@@ -146,6 +147,10 @@ export class Facade implements Container {
 
   health(options?: HealthOptions): Promise<Health> {
     return health(this.#core, options)
+  }
+
+  idle(): Promise<void> {
+    return idle(this.#core.root)
   }
 
   start(options?: StartOptions): Promise<void> {

@@ -4,11 +4,11 @@ import type { Pair } from '../dsl/keys.ts'
 import type { ScopeKind } from '../dsl/scope-kind.ts'
 import { servers } from '../resolve/ownership.ts'
 import { enter } from '../scope/context.ts'
-import { complete, completeAtOnce, fail } from '../scope/outcome.ts'
+import { complete, completeAtOnce, fail, isDiscarded } from '../scope/outcome.ts'
 import { Phase } from '../scope/phases.ts'
 import { abort } from '../scope/signal.ts'
 import { wouldWaitForItself } from '../scope/waiting.ts'
-import { beginWork, type Caller, endWork, Task } from '../scope/work.ts'
+import { beginWork, type Caller, endWork, markReturned, Task } from '../scope/work.ts'
 import type { Container } from './container-types.ts'
 import { Facade } from './container.ts'
 import type { Core } from './core.ts'
@@ -103,14 +103,27 @@ export class Work implements Caller {
     abort(this.scope as PublicScope, reason)
   }
 
-  /** Completes the scope if no hook waits, and says whether a success may go out now. If not, call `complete`. */
+  /**
+   * Completes the scope if no hook waits, and says whether a success may go out now: it has completed, or was
+   * discarded. If not, call `complete`.
+   */
   completeAtOnce(): boolean {
-    return completeAtOnce(this.scope as PublicScope)
+    const scope = this.scope as PublicScope
+    return completeAtOnce(scope) || (isDiscarded(scope) && scope.completion === undefined)
   }
 
   /** Resolves once a success may go out. It rejects with the error of a failed commit, or of an earlier failure. */
   complete(): Promise<void> {
-    return complete(this.scope as PublicScope)
+    const scope = this.scope as PublicScope
+    return complete(scope).catch((error: unknown) => (isDiscarded(scope) ? undefined : Promise.reject(error)))
+  }
+
+  /**
+   * The handler is over, though the work is not. From here on a failure runs the `onFail` hooks at once, without
+   * waiting for `end`, which implies this.
+   */
+  handlerEnded(): void {
+    markReturned(this.scope as PublicScope)
   }
 
   /** Once the scope is idle it completes, unless it has failed, and closes. Errors go to `onError`. */

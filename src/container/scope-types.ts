@@ -52,6 +52,16 @@ export interface Scope extends Resolver, AsyncDisposable {
    */
   complete(): Promise<void>
   /**
+   * Rolls back with nothing thrown. The scope has failed, with `reason` as its error, but the reply goes out as it is,
+   * `runInScope` gives its result, and a job is done. What has completed stays so. A later throw still fails the work.
+   */
+  discard(reason?: unknown): void
+  /**
+   * Calls `fn` once the scope has completed, and never if it fails first. Each call is work in a child scope of its own,
+   * and they run one at a time, in order. No reply waits for them. An error goes to `onError`, and fails nothing else.
+   */
+  afterComplete(fn: (child: Scope) => unknown): void
+  /**
    * Waits for the scope's work, closes its children and disposes its instances. It never completes; an `error` fails
    * the scope. From work that it would wait for, it begins and returns at once. Rejects with `DISPOSE_FAILED`.
    */

@@ -8,12 +8,13 @@ import { checkProvided, checkValues, type Pair, WrappedKey } from '../dsl/keys.t
 import { checkKind, type ScopeKind } from '../dsl/scope-kind.ts'
 import { InjectedLazy } from '../resolve/lazy.ts'
 import { resolve, resolveAsync } from '../resolve/resolve.ts'
+import { afterComplete } from '../scope/after-complete.ts'
 import { storage } from '../scope/context.ts'
 import { setValue } from '../scope/instances.ts'
 import { close, open } from '../scope/lifecycle.ts'
 import { scopeLabel, tooLate } from '../scope/messages.ts'
 import { ScopeNode } from '../scope/node.ts'
-import { complete } from '../scope/outcome.ts'
+import { complete, discard } from '../scope/outcome.ts'
 import { Gate } from '../scope/phases.ts'
 import { runWork, waitUntil } from '../scope/running.ts'
 import { signalOf } from '../scope/signal.ts'
@@ -46,7 +47,9 @@ export class PublicScope extends ScopeNode implements Scope {
 
   get<K extends AnyKey>(key: K & Checked<K>, values?: readonly ProvidedValue[]): Inject<K> {
     // A lazy that is asked of a scope stays with that scope, current or not.
-    if (key instanceof WrappedKey && key.sort === 'lazy' && values === undefined) return this.lazy(key.key) as Inject<K>
+    if (key instanceof WrappedKey && key.sort === 'lazy' && values === undefined) {
+      return new InjectedLazy(this.environment, key.key, this, undefined, key.isAsync) as Inject<K>
+    }
     return resolve(this, storage.getStore(), key, values, false) as Inject<K>
   }
 
@@ -95,6 +98,15 @@ export class PublicScope extends ScopeNode implements Scope {
 
   complete(): Promise<void> {
     return complete(this)
+  }
+
+  discard(reason?: unknown): void {
+    discard(this, reason)
+  }
+
+  afterComplete(fn: (child: Scope) => unknown): void {
+    checkFunction('The argument of scope.afterComplete', fn)
+    afterComplete(this, fn)
   }
 
   close(error?: unknown): Promise<void> {

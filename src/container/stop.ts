@@ -10,7 +10,7 @@ import { beginClosing, disposalErrorsOf, moveRoot, shutGates, until } from '../s
 import { containerStopped, scopeLabel } from '../scope/messages.ts'
 import type { ScopeNode } from '../scope/node.ts'
 import { dependentsFirst } from '../scope/order.ts'
-import { fail } from '../scope/outcome.ts'
+import { fail, isComplete, isDiscarded } from '../scope/outcome.ts'
 import { Phase } from '../scope/phases.ts'
 import { abort } from '../scope/signal.ts'
 import { subtree } from '../scope/tree.ts'
@@ -201,7 +201,7 @@ export class Shutdown {
 function isUnfinished(scope: ScopeNode): boolean {
   if (scope.isRoot) return false
   if (scope.workState !== 'ended') return scope.holds > 0
-  return scope.phase === Phase.open || !scope.completed || scope.incomplete > 0 || scope.completion !== undefined
+  return scope.phase === Phase.open || !(isComplete(scope) || isDiscarded(scope))
 }
 
 function cutShort(scope: ScopeNode): InjectionError {

@@ -9,7 +9,7 @@ import { disown, type Owned, ownedBy } from '../scope/instances.ts'
 import { until } from '../scope/lifecycle.ts'
 import type { ScopeNode } from '../scope/node.ts'
 import { dependentsFirst } from '../scope/order.ts'
-import { recountCompletions } from '../scope/outcome.ts'
+import { recount } from '../scope/outcome.ts'
 import { Gate, Phase } from '../scope/phases.ts'
 import { slotsFrom } from '../scope/slots.ts'
 import { subtree } from '../scope/tree.ts'
@@ -93,7 +93,7 @@ export class Unload {
       if (isForWork(scope) || scope.gate === Gate.shut || !ownedBy(scope).some(goes)) continue
       const queue = dependentsFirst(scope).filter(goes)
       disown(scope, queue)
-      recountCompletions(scope)
+      recount(scope)
       await dispose(scope, queue, this.#errors, outcome)
     }
     this.#forget()

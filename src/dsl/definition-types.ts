@@ -60,6 +60,11 @@ export interface ScopedDefinition<T> extends Modifiers<T> {
   in(kind: ScopeKind): this
   /** Runs when the work has succeeded: commit here. If it throws, the work has failed. */
   onComplete(hook: (instance: T) => unknown): this
+  /**
+   * Runs in place of a successful `onComplete`: roll back here. It comes as soon as the scope has failed and its handler
+   * has ended, and before `onDispose`. An instance with both hooks is not given out again once either has begun.
+   */
+  onFail(hook: (instance: T, error: unknown) => unknown): this
 }
 
 /** One instance per use. */

@@ -19,12 +19,13 @@ export interface Settings {
   readonly onStop?: (instance: unknown, deadline: AbortSignal) => unknown
   readonly onCheck?: (instance: unknown, signal: AbortSignal) => unknown
   readonly onComplete?: (instance: unknown) => unknown
+  readonly onFail?: (instance: unknown, error: unknown) => unknown
   readonly onDispose?: (instance: unknown, outcome: Outcome) => unknown
   /** The methods to monitor; all of them if empty. */
   readonly monitor?: readonly string[]
 }
 
-type HookName = 'onStart' | 'onStop' | 'onCheck' | 'onComplete' | 'onDispose'
+type HookName = 'onStart' | 'onStop' | 'onCheck' | 'onComplete' | 'onFail' | 'onDispose'
 
 const UNMODIFIED: Settings = {
   binds: [],
@@ -36,6 +37,7 @@ const UNMODIFIED: Settings = {
   onStop: undefined,
   onCheck: undefined,
   onComplete: undefined,
+  onFail: undefined,
   onDispose: undefined,
   monitor: undefined,
 }
@@ -112,6 +114,11 @@ export class Recipe implements Definition {
     return hooked(this, 'onComplete', hook)
   }
 
+  onFail(hook: unknown): Recipe {
+    checkLifetime(this, 'onFail', ['scoped'])
+    return hooked(this, 'onFail', hook)
+  }
+
   onDispose(hook: unknown): Recipe {
     return hooked(this, 'onDispose', hook)
   }
@@ -145,7 +152,7 @@ function hooked(recipe: Recipe, name: HookName, hook: unknown): Recipe {
     return modified(recipe, { onCheck: async (...args) => (await first(...args)) !== false && second(...args) })
   }
 
-  const releases = name === 'onStop' || name === 'onDispose'
+  const releases = name === 'onStop' || name === 'onFail' || name === 'onDispose'
   const both: Hook = async (...args) => {
     try {
       await first(...args)

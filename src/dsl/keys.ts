@@ -59,12 +59,15 @@ export class WrappedKey extends KeyObject {
   readonly key: AnyKey
   /** For a lazy: the kind of scope that it is known to be read in. */
   readonly readIn: ScopeKind | undefined
+  /** For a lazy: its value is a promise. */
+  readonly isAsync: boolean
 
-  constructor(sort: WrappedKey['sort'], key: AnyKey, readIn?: ScopeKind) {
-    super(`${sort}(${nameOf(key)})`)
+  constructor(sort: WrappedKey['sort'], key: AnyKey, readIn?: ScopeKind, isAsync: boolean = false) {
+    super(`${sort}${isAsync ? 'Async' : ''}(${nameOf(key)})`)
     this.sort = sort
     this.key = key
     this.readIn = readIn
+    this.isAsync = isAsync
   }
 }
 

@@ -59,6 +59,10 @@ export class Construction implements Purpose {
     return this.plan && `the construction of ${label(this.plan.entry)}`
   }
 
+  get isWaitingForCaller(): boolean {
+    return waitingChain((frame) => frame === this.#task) !== undefined
+  }
+
   /** For another that wants the same instance. Throws if this construction is itself waiting for that other. */
   join(depth: number, wait: boolean): Construction {
     const plan = this.plan!

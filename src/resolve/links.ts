@@ -1,6 +1,6 @@
 // What a key means. A key that is simply one definition links to its plan, and the other links are made here.
 import type { AnyKey } from '../dsl/key-types.ts'
-import { nameOf, type Pair, type ProvidedKey } from '../dsl/keys.ts'
+import { nameOf, type Pair, type ProvidedKey, type WrappedKey } from '../dsl/keys.ts'
 import type { PropertyKey } from '../dsl/property.ts'
 import { ambiguous, entryName, noDefinition } from '../graph/messages.ts'
 import { invalidProperty } from '../graph/properties.ts'
@@ -169,10 +169,10 @@ export function allLink(members: readonly Link[]): Link {
 }
 
 /** `isMissing` says that nothing could answer, in any scope. */
-export function lazyLink(key: AnyKey, inner: Link, isMissing: boolean): Link {
+export function lazyLink({ key, isAsync }: WrappedKey, inner: Link, isMissing: boolean): Link {
   const resolve: Resolve = (scope, depth) =>
     scope.isRoot || depth === 0
-      ? new InjectedLazy(injectorOf(scope), key, undefined, keeperAt(depth) as Plan | undefined)
-      : new InjectedLazy(injectorOf(scope), key, scope, undefined)
+      ? new InjectedLazy(injectorOf(scope), key, undefined, keeperAt(depth) as Plan | undefined, isAsync)
+      : new InjectedLazy(injectorOf(scope), key, scope, undefined, isAsync)
   return link(inner.plans, () => isMissing, resolve, true)
 }

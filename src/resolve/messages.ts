@@ -32,6 +32,17 @@ export function shutOut(scope: ScopeNode, name: string, depth: number): Injectio
   return tooLate(scope, `${name} cannot be resolved`, namesAt(depth, name))
 }
 
+export function alreadyEnded(plan: Plan, scope: ScopeNode, depth: number): InjectionError {
+  const ending = scope.failure === undefined ? 'completed' : 'failed'
+  const child = 'a child scope, with scope.runInChild(fn) or scope.afterComplete(fn), which gets one of its own'
+  return fault(
+    'SCOPE_CLOSED',
+    `${label(plan.entry)} has ended, because its ${scopeLabel(scope)} has ${ending}`,
+    namesAt(depth, entryName(plan.entry)),
+    `Do this work in ${child}${plan.entry.kind === undefined ? '' : ' once the definition has no .in()'}.`,
+  )
+}
+
 /**
  * The error for something that `scope` cannot have. It is a captive if a single wants it, or something that belongs
  * to an outer scope while the scope that asked does have it.

@@ -3,7 +3,7 @@ import type { Pair } from '../dsl/keys.ts'
 import type { Maker } from '../scope/environment.ts'
 import { holdForLong, isHeldForLong, own, Owned, recordOf } from '../scope/instances.ts'
 import type { ScopeNode } from '../scope/node.ts'
-import { expectCompletion } from '../scope/outcome.ts'
+import { expectCompletion, expectRollback } from '../scope/outcome.ts'
 import { isForWork } from '../scope/work.ts'
 import { injectorOf } from './injector.ts'
 import { monitor } from './monitor.ts'
@@ -13,8 +13,8 @@ import type { Plan } from './plan.ts'
 export const servers = new WeakSet<object>()
 
 export function isHooked({ entry }: Plan): boolean {
-  const { onStart, onStop, onCheck, onComplete, onDispose, monitor } = entry.recipe.settings
-  return (onDispose ?? onComplete ?? onStart ?? onStop ?? onCheck ?? monitor) !== undefined
+  const { onStart, onStop, onCheck, onComplete, onFail, onDispose, monitor } = entry.recipe.settings
+  return (onDispose ?? onComplete ?? onFail ?? onStart ?? onStop ?? onCheck ?? monitor) !== undefined
 }
 
 function isDisposable(instance: unknown, plan: Plan): instance is object {
@@ -53,7 +53,8 @@ export function adopt(
   if (scope.isRoot && keeper === undefined) return
 
   const disposer = settings.onDispose ?? (isDisposable(instance, plan) ? bySymbol : undefined)
-  if ((disposer ?? settings.onComplete ?? settings.onStart ?? settings.onStop ?? settings.onCheck) === undefined) return
+  const otherHook = settings.onComplete ?? settings.onFail ?? settings.onStart ?? settings.onStop ?? settings.onCheck
+  if (disposer === undefined && otherHook === undefined) return
   const owned = new Owned(plan, instance, keeper, disposer)
   const isNew = form === 'class' && instance instanceof (source as Function)
   const isFirst = isNew || disposer === undefined || share(owned, scope, values)
@@ -61,6 +62,7 @@ export function adopt(
   if (scope.closed) return injectorOf(scope).releaseLate(scope, owned)
   if (!isForWork(scope) && isDisposable(instance, plan)) holdForLong(owned)
   if (settings.onComplete !== undefined && !injectorOf(scope).isDryRun) expectCompletion(scope)
+  if (settings.onFail !== undefined) expectRollback(scope)
   own(scope, owned, isFirst)
 }
 

@@ -12,11 +12,14 @@ import { capture, keeperAt, valuesAt } from './chain.ts'
 import { type Compiled, isCompilable, warmUp } from './compile.ts'
 import { Construction } from './construction.ts'
 import type { Link, Resolve } from './links.ts'
-import { asyncRequired, namesAt, nobodyDisposes, outOfScope, promised, shutOut } from './messages.ts'
+import { alreadyEnded, asyncRequired, namesAt, nobodyDisposes, outOfScope, promised, shutOut } from './messages.ts'
 import { adopt } from './ownership.ts'
 import type { Wiring } from './wiring.ts'
 
 const KNOWN_KEYS = 12
+
+/** Stands in a scope's slot for an instance that has begun to commit or roll back. */
+const SEALED = Symbol('sealed')
 
 /** How one definition is resolved in one container. It holds the instance, if that is a single. */
 export class Plan implements Link, Maker {
@@ -136,6 +139,7 @@ export class Plan implements Link, Maker {
       const slot = slotOf(scope, this)
       if (slot?.built === true && (!scope.closed || isDisposerOf(scope))) return slot.value
       if (slot?.built === false && slot.value !== undefined && scope.gate !== Gate.shut) {
+        if (slot.value === SEALED) throw alreadyEnded(this, scope, depth)
         return (slot.value as Construction).join(depth, wait)
       }
     }
@@ -156,6 +160,10 @@ export class Plan implements Link, Maker {
       frame.origin = owner.isRoot ? undefined : (here.frame?.origin ?? here.scope)
     }
     return runFrom(owner, frame, owner, () => this.resolve(owner, depth, wait), undefined)
+  }
+
+  seal(scope: ScopeNode): void {
+    this.store(scope, false, SEALED)
   }
 
   forget(scope: ScopeNode, instance: unknown): void {

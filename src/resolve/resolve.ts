@@ -85,12 +85,16 @@ export function resolveAsync(
   values: unknown,
 ): Promise<unknown> {
   try {
-    const result = resolve(scope, context, key, values, true)
-    if (result instanceof Construction) return result.promise.then(() => deliverable(key, result.instance))
-    return Promise.resolve(deliverable(key, result))
+    return promiseOf(key, resolve(scope, context, key, values, true))
   } catch (error) {
     return Promise.reject(error)
   }
+}
+
+/** A promise of the instance, for the result of resolving with `wait`. */
+export function promiseOf(key: AnyKey, result: unknown): Promise<unknown> {
+  if (result instanceof Construction) return result.promise.then(() => deliverable(key, result.instance))
+  return Promise.resolve(deliverable(key, result))
 }
 
 function deliverable(key: AnyKey, instance: unknown): unknown {

@@ -82,7 +82,7 @@ export class Wiring {
     if (key instanceof PropertyKey) return propertyLink(this, key)
     if (key instanceof WrappedKey && key.sort === 'lazy') {
       const inner = this.link(key.key)
-      return lazyLink(key.key, inner, isDefinable(key.key) && inner.plans.length === 0)
+      return lazyLink(key, inner, isDefinable(key.key) && inner.plans.length === 0)
     }
     let link = this.#derived.get(key)
     if (link === undefined) this.#derived.set(key, (link = this.#derive(key)))

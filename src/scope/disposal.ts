@@ -1,4 +1,4 @@
-// Runs disposers, one at a time. Closing a scope, a failed start, unloading and stopping all go through here.
+// Runs disposers or `onFail` hooks, one at a time. Closing a scope, a failed start, unloading and stopping all go through here.
 import type { Outcome } from '../dsl/definition-types.ts'
 import { bullets, InjectionError, messageOf } from '../dsl/errors.ts'
 import { label } from '../graph/messages.ts'
@@ -6,7 +6,7 @@ import { enter } from './context.ts'
 import { channel } from './environment.ts'
 import { letGo, type Owned } from './instances.ts'
 import type { ScopeNode } from './node.ts'
-import { outcomeOf } from './outcome.ts'
+import { outcomeOf, sealIfEnding, takeRollbacks } from './outcome.ts'
 import { isForWork, type Purpose, Task } from './work.ts'
 
 /** A hook that threw. */
@@ -26,8 +26,11 @@ export function disposeFailed(failed: readonly HookError[]): InjectionError {
   return new InjectionError('DISPOSE_FAILED', message + listHookErrors(failed), { errors, cause: errors[0] })
 }
 
+type Hook = 'onFail' | 'onDispose'
+
 export class Disposal implements Purpose {
   readonly #scope: ScopeNode
+  readonly #hook: Hook
   readonly #task: Task
   readonly #queue: readonly Owned[]
   readonly #outcome: Outcome | undefined
@@ -37,14 +40,16 @@ export class Disposal implements Purpose {
   #errors: HookError[] | undefined = undefined
   #timer: NodeJS.Timeout | undefined = undefined
 
-  /** `then` is called after the last disposer. Without an `outcome`, each instance learns its owner's. */
+  /** `then` is called after the last hook. Without an `outcome`, each instance learns its owner's. */
   constructor(
     scope: ScopeNode,
+    hook: Hook,
     queue: readonly Owned[],
     then: (scope: ScopeNode, errors: HookError[] | undefined) => void,
     outcome?: Outcome,
   ) {
     this.#scope = scope
+    this.#hook = hook
     this.#task = new Task(scope, undefined, 'disposal', this)
     this.#queue = queue
     this.#then = then
@@ -53,17 +58,13 @@ export class Disposal implements Purpose {
 
   get label(): string | undefined {
     const owned = this.#queue[this.#at]
-    return owned && `the disposer of ${label(owned.maker.entry)}`
+    return owned && this.#labelOf(owned)
   }
 
-  begin(): void {
+  /** A disposal that is not awaited is never hurried, so it leaves no timer behind a stop. */
+  begin(isAwaited: boolean = true): void {
+    this.#isAwaited = isAwaited
     enter(this.#task, Disposal.#proceed, this)
-  }
-
-  /** For a disposal that nothing waits for, and that must leave no timer behind a stop. */
-  beginUnhurried(): void {
-    this.#isAwaited = false
-    this.begin()
   }
 
   hurry(): void {
@@ -82,7 +83,8 @@ export class Disposal implements Purpose {
     const scope = disposal.#scope
     while (disposal.#at < disposal.#queue.length) {
       try {
-        const result = disposal.#dispose(disposal.#queue[disposal.#at])
+        const owned = disposal.#queue[disposal.#at]
+        const result = disposal.#hook === 'onDispose' ? disposal.#dispose(owned) : disposal.#rollBack(owned)
         if (typeof (result as PromiseLike<unknown> | undefined)?.then === 'function' && disposal.#waitFor(result))
           return
       } catch (error) {
@@ -103,16 +105,24 @@ export class Disposal implements Purpose {
     return this.#scope.environment.traced('dispose', maker, this.#scope, () => disposer(instance, outcome))
   }
 
+  #rollBack(owned: Owned): unknown {
+    sealIfEnding(this.#scope, owned)
+    return owned.maker.entry.recipe.settings.onFail!(owned.instance, (this.#outcome ?? this.#scope.failure)?.error)
+  }
+
+  #labelOf({ maker }: Owned): string {
+    return `the ${this.#hook === 'onDispose' ? 'disposer' : 'onFail hook'} of ${label(maker.entry)}`
+  }
+
   /** Returns false if there is no time left to wait. */
   #waitFor(result: unknown): boolean {
     const at = this.#at
     const { environment } = this.#scope
-    const { maker } = this.#queue[at]
     Promise.resolve(result).then(
       () => this.#resume(at),
       (error: unknown) => {
         if (this.#at === at) this.#note(error)
-        else environment.report(disposeFailed([{ what: `the disposer of ${label(maker.entry)}`, error }]))
+        else environment.report(disposeFailed([{ what: this.#labelOf(this.#queue[at]), error }]))
         this.#resume(at)
       },
     )
@@ -131,7 +141,7 @@ export class Disposal implements Purpose {
   #next(): void {
     const { maker, instance } = this.#queue[this.#at++]
     // The disposers that follow must not be given it.
-    if (this.#at < this.#queue.length) maker.forget(this.#scope, instance)
+    if (this.#at < this.#queue.length && this.#hook === 'onDispose') maker.forget(this.#scope, instance)
     if (this.#timer === undefined) return
     clearTimeout(this.#timer)
     this.#timer = undefined
@@ -142,18 +152,20 @@ export class Disposal implements Purpose {
   }
 }
 
-/** Disposes these, and adds the hooks that threw to `errors`. */
+/** Disposes these, after the `onFail` hooks that are due among them, and adds the hooks that threw to `errors`. */
 export function dispose(
   scope: ScopeNode,
   queue: readonly Owned[],
   errors: HookError[],
   outcome?: Outcome,
+  isAwaited: boolean = true,
 ): Promise<void> {
-  return new Promise((resolve) => {
+  function run(hook: Hook, owned: readonly Owned[], next: () => void): void {
     const then = (_: ScopeNode, own: HookError[] | undefined): void => {
       for (const error of own ?? []) errors.push(error)
-      resolve()
+      next()
     }
-    new Disposal(scope, queue, then, outcome).begin()
-  })
+    new Disposal(scope, hook, owned, then, outcome).begin(isAwaited)
+  }
+  return new Promise((resolve) => run('onFail', takeRollbacks(scope, queue), () => run('onDispose', queue, resolve)))
 }

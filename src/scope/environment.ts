@@ -31,6 +31,8 @@ export interface Maker {
   readonly bit: number
   /** What its instances are given or ask for: what is built before them, or with `late`, what may be built after. */
   dependencies(late: boolean): readonly Maker[]
+  /** Its instance in this scope has begun to commit or roll back, and none must be given out there any more. */
+  seal(scope: ScopeNode): void
   /** This instance is disposed, and must not be given out again. */
   forget(scope: ScopeNode, instance: unknown): void
 }

@@ -18,8 +18,8 @@ export class Owned {
   disposer: Disposer | undefined
   /** The record whose hook `disposer` is, if that is another's. */
   lender: Owned | undefined
-  /** How far a scoped instance's `onComplete` has come, or a single's `onStart` and `onStop`. */
-  progress: 'new' | 'completing' | 'completed' | 'starting' | 'started' | 'stopped'
+  /** How far a scoped instance's `onComplete` and `onFail` have come, or a single's `onStart` and `onStop`. */
+  progress: 'new' | 'completing' | 'completed' | 'threw' | 'failed' | 'starting' | 'started' | 'stopped'
 
   constructor(maker: Maker, instance: unknown, keeper: Maker | undefined, disposer: Disposer | undefined) {
     this.maker = maker

@@ -8,14 +8,14 @@ import { dropInstances } from './instances.ts'
 import { tooLate } from './messages.ts'
 import type { ScopeNode, Writing } from './node.ts'
 import { dependentsFirst } from './order.ts'
-import { beginsCompletion, dropError, fail } from './outcome.ts'
+import { beginsCompletion, dropError, fail, takeRollbacks } from './outcome.ts'
 import { Gate, Phase } from './phases.ts'
 import { dropSignal, followSignals } from './signal.ts'
-import { attach, childrenOf, detach, subtree } from './tree.ts'
-import { wouldWaitForItself } from './waiting.ts'
+import { attach, childrenOf, contains, detach, subtree } from './tree.ts'
+import { holdsCaller, wouldWaitForItself } from './waiting.ts'
 import { isForWork, setAwaitsChildren, tellCaller } from './work.ts'
 
-type Node = Writing<'phase' | 'gate' | 'watchers' | 'disposalErrors' | 'hasCloser'>
+type Node = Writing<'phase' | 'gate' | 'watchers' | 'disposalErrors' | 'hasCloser' | 'isRollingBack'>
 
 export interface Watcher {
   readonly test: () => boolean
@@ -82,6 +82,12 @@ export function beginClosing(scope: ScopeNode): void {
   advance(scope)
 }
 
+/** Resolves once no scope under the root is busy, or at once if one of them is waiting for the caller. */
+export function idle(root: ScopeNode): Promise<void> {
+  const isCallers = holdsCaller((scope) => scope !== root && contains(root, scope))
+  return until(root, () => isCallers || root.busy === Number(root.holds > 0))
+}
+
 export function disposalErrorsOf(scope: Node): HookError[] {
   return (scope.disposalErrors ??= [])
 }
@@ -121,6 +127,11 @@ function step(scope: Node): void {
 function move(scope: Node): void {
   const patient = !scope.environment.deadline.isCutOff
   const hasEnded = scope.workState === 'ended'
+  if (scope.mayRollBack && scope.workState !== 'running' && scope.completion === undefined) {
+    // A scope that is closed by hand never completes, and the work that it waits for may be waiting for its locks.
+    if (scope.workState === 'none' && scope.phase !== Phase.open && scope.failure === undefined) fail(scope, undefined)
+    if (scope.failure !== undefined) rollBack(scope)
+  }
   if (scope.phase === Phase.open) {
     if (!hasEnded || scope.holds > 0 || beginsCompletion(scope)) return
     leaveOpen(scope)
@@ -135,10 +146,23 @@ function move(scope: Node): void {
     }
   }
   if (scope.phase !== Phase.emptying || scope.lastChild !== undefined || (patient && scope.holds > 0)) return
+  if (scope.mayRollBack) rollBack(scope)
+  if (scope.isRollingBack || scope.phase !== Phase.emptying) return
   scope.phase = Phase.disposing
   scope.gate = Gate.shut
   if (scope.owned === undefined) finish(scope, undefined)
-  else new Disposal(scope, dependentsFirst(scope), finish).begin()
+  else new Disposal(scope, 'onDispose', dependentsFirst(scope), finish).begin()
+}
+
+function rollBack(scope: Node): void {
+  if (scope.isRollingBack) return
+  scope.isRollingBack = true
+  const then = (_: ScopeNode, errors: HookError[] | undefined): void => {
+    if (errors !== undefined) disposalErrorsOf(scope).push(...errors)
+    scope.isRollingBack = false
+    scope.wake()
+  }
+  new Disposal(scope, 'onFail', takeRollbacks(scope, dependentsFirst(scope)), then).begin()
 }
 
 function finish(scope: Node, errors: HookError[] | undefined): void {
@@ -152,6 +176,7 @@ function finish(scope: Node, errors: HookError[] | undefined): void {
   dropInstances(scope)
   dropSignal(scope)
   dropError(scope)
+  scope.followUps?.drop()
   setAwaitsChildren(scope, false)
   scope.wake()
   scope.parentNode!.wake()

@@ -1,9 +1,10 @@
 import type { Pair } from '../dsl/keys.ts'
 import type { ScopeKind } from '../dsl/scope-kind.ts'
+import type { FollowUps } from './after-complete.ts'
 import type { HookError } from './disposal.ts'
 import type { Environment } from './environment.ts'
 import { advance, type Watcher } from './lifecycle.ts'
-import type { Completion } from './outcome.ts'
+import type { Completion, Failure } from './outcome.ts'
 import { Gate, Phase } from './phases.ts'
 import type { Slot } from './slots.ts'
 import type { Caller, Task, WorkState } from './work.ts'
@@ -33,6 +34,7 @@ export abstract class ScopeNode {
   readonly disposalErrors: HookError[] | undefined = undefined
   /** Someone awaits `close`, and will hear of its disposal errors. */
   readonly hasCloser: boolean = false
+  readonly isRollingBack: boolean = false
 
   // work.ts
   readonly workState: WorkState = 'none'
@@ -51,7 +53,12 @@ export abstract class ScopeNode {
   readonly incomplete: number = 0
   readonly completion: Completion | undefined = undefined
   readonly completed: boolean = false
-  readonly failure: { readonly error: unknown } | undefined = undefined
+  readonly failure: Failure | undefined = undefined
+  /** It owns an instance whose `onFail` hook may still have to run. */
+  readonly mayRollBack: boolean = false
+
+  // after-complete.ts
+  readonly followUps: FollowUps | undefined = undefined
 
   // signal.ts
   readonly aborted: { readonly reason: unknown } | undefined = undefined
@@ -96,7 +103,7 @@ export abstract class ScopeNode {
   /** Something has changed that it may be waiting for. */
   wake(): void {
     const waits = this.phase === Phase.open ? this.workState === 'ended' : !this.closed
-    if (waits || this.watchers !== undefined) advance(this)
+    if (waits || this.watchers !== undefined || (this.mayRollBack && this.failure !== undefined)) advance(this)
   }
 }
 

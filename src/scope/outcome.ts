@@ -1,4 +1,4 @@
-// A scope's outcome: whether its work failed, and the `onComplete` hooks if it did not.
+// A scope's outcome: whether its work failed, and for each instance, whether it completes or fails.
 import type { Outcome } from '../dsl/definition-types.ts'
 import { InjectionError } from '../dsl/errors.ts'
 import { label } from '../graph/messages.ts'
@@ -10,7 +10,13 @@ import { dependentsFirst } from './order.ts'
 import { isWithin } from './waiting.ts'
 import { type Purpose, Task } from './work.ts'
 
-type Node = Writing<'incomplete' | 'completion' | 'completed' | 'failure'>
+type Node = Writing<'incomplete' | 'completion' | 'completed' | 'failure' | 'mayRollBack'>
+
+export interface Failure {
+  /** Work that has `'discarded'` its scope has still ended well. One that is `'refused'`, as by a 409, threw nothing. */
+  readonly cause: 'discarded' | 'refused' | 'thrown'
+  readonly error: unknown
+}
 
 const OK: Outcome = Object.freeze({ ok: true })
 
@@ -24,13 +30,29 @@ export function outcomeOf(scope: ScopeNode, owned?: Owned): Outcome {
   return ok ? OK : { ok }
 }
 
-/** Only the first error is kept. Without one, the scope has failed with nothing thrown, as with a refused request. */
+/** Only the first error is kept. It takes the place of a discard's reason. */
 export function fail(scope: Node, error: unknown): void {
-  if (!scope.closed && scope.failure?.error === undefined) scope.failure = { error }
+  const { failure } = scope
+  if (failure?.cause === 'thrown') return
+  setFailure(scope, error === undefined ? { cause: 'refused', error: failure?.error } : { cause: 'thrown', error })
+}
+
+export function discard(scope: Node, reason: unknown): void {
+  if (scope.failure === undefined) setFailure(scope, { cause: 'discarded', error: reason })
+}
+
+export function isDiscarded(scope: ScopeNode): boolean {
+  return scope.failure?.cause === 'discarded'
+}
+
+function setFailure(scope: Node, failure: Failure): void {
+  if (scope.closed) return
+  scope.failure = failure
+  if (scope.mayRollBack) scope.wake()
 }
 
 export function dropError(scope: Node): void {
-  if (scope.failure !== undefined) scope.failure = { error: undefined }
+  if (scope.failure !== undefined) scope.failure = { cause: scope.failure.cause, error: undefined }
 }
 
 /** The scope now owns an instance that has an `onComplete` hook. */
@@ -38,13 +60,61 @@ export function expectCompletion(scope: Node): void {
   scope.incomplete++
 }
 
+/** The same for an `onFail` hook. In a scope that has failed, that runs once the instance is in its place. */
+export function expectRollback(scope: Node): void {
+  scope.mayRollBack = true
+  if (scope.failure !== undefined) queueMicrotask(() => scope.wake())
+}
+
 /** For a scope that has given instances up. */
-export function recountCompletions(scope: Node): void {
-  scope.incomplete = ownedBy(scope).filter(awaitsCompletion).length
+export function recount(scope: Node): void {
+  const owned = ownedBy(scope)
+  scope.incomplete = owned.filter(awaitsCompletion).length
+  scope.mayRollBack = owned.some(awaitsRollback)
 }
 
 function awaitsCompletion({ maker, progress }: Owned): boolean {
   return progress === 'new' && maker.entry.recipe.settings.onComplete !== undefined
+}
+
+function awaitsRollback({ maker, progress }: Owned): boolean {
+  return (progress === 'new' || progress === 'threw') && maker.entry.recipe.settings.onFail !== undefined
+}
+
+/** Those of `candidates` whose `onFail` hook must run. From here on they cannot complete. */
+export function takeRollbacks(scope: ScopeNode, candidates: readonly Owned[]): Owned[] {
+  const taken = candidates.filter(awaitsRollback)
+  for (const owned of taken) owned.progress = 'failed'
+  if (taken.length > 0 || scope.mayRollBack) recount(scope)
+  return taken
+}
+
+/** An instance that can both commit and roll back is of no more use once it has begun either. */
+export function sealIfEnding(scope: ScopeNode, { maker }: Owned): void {
+  const { onComplete, onFail } = maker.entry.recipe.settings
+  if (onComplete !== undefined && onFail !== undefined) maker.seal(scope)
+}
+
+/** It has completed, and has built nothing since that must. */
+export function isComplete(scope: ScopeNode): boolean {
+  return scope.completed && scope.incomplete === 0 && scope.completion === undefined
+}
+
+function succeed(scope: Node): void {
+  scope.completed = true
+  if (scope.mayRollBack) keepAll(scope)
+  scope.followUps?.release()
+}
+
+/** An instance that has only an `onFail` hook completes with its scope. */
+function keepAll(scope: Node): void {
+  scope.mayRollBack = false
+  for (const owned of ownedBy(scope)) {
+    if (!awaitsRollback(owned)) continue
+    // A dry run completes no instance that has a hook for it.
+    if (awaitsCompletion(owned)) scope.mayRollBack = true
+    else owned.progress = 'completed'
+  }
 }
 
 /** Completes a scope whose work has ended, and says whether it must wait for hooks. */
@@ -58,7 +128,8 @@ export function beginsCompletion(scope: ScopeNode): boolean {
 export function completeAtOnce(scope: Node): boolean {
   if (scope.incomplete > 0 || scope.completion !== undefined || scope.failure !== undefined || scope.closed)
     return false
-  return (scope.completed = true)
+  succeed(scope)
+  return true
 }
 
 export function complete(scope: ScopeNode): Promise<void> {
@@ -78,7 +149,7 @@ function refusal(scope: ScopeNode): unknown {
   if (scope.closed) return tooLate(scope, 'Nothing can be completed')
   return new InjectionError(
     'SCOPE_CLOSED',
-    `This ${scopeLabel(scope)} cannot complete, because its work has failed.\nOpen a child scope for what must still be committed.`,
+    `This ${scopeLabel(scope)} cannot complete, because ${isDiscarded(scope) ? 'it was discarded' : 'its work has failed'}.\nOpen a child scope for what must still be committed.`,
   )
 }
 
@@ -115,11 +186,14 @@ export class Completion implements Purpose {
 
     const newest = scope.owned
     const failed = (error: unknown): void => {
+      owned.progress = 'threw'
+      if (awaitsRollback(owned)) scope.mayRollBack = true
       fail(scope, error)
       this.#finish(true, error)
     }
     owned.progress = 'completing'
     scope.incomplete--
+    sealIfEnding(scope, owned)
     try {
       const result = owned.maker.entry.recipe.settings.onComplete!(owned.instance)
       Promise.resolve(result).then(() => {
@@ -134,12 +208,14 @@ export class Completion implements Purpose {
   #finish(failed: boolean, error: unknown): void {
     const scope: Node = this.task.scope
     scope.completion = this.#current = undefined
-    scope.completed ||= !failed
-    if (failed && this.#listeners === undefined && !scope.caller?.hearsFailure) scope.environment.report(error)
+    const isUnheard = this.#listeners === undefined && !scope.caller?.hearsFailure
+    if (failed && isUnheard && !isDiscarded(scope)) scope.environment.report(error)
     for (const [resolve, reject] of this.#listeners ?? []) {
       if (failed) reject(error)
       else resolve()
     }
+    if (!failed) succeed(scope)
+    else if (scope.mayRollBack) scope.wake()
     this.task.end()
   }
 }

@@ -6,8 +6,13 @@ import { Gate } from './phases.ts'
 import { visit } from './waiting.ts'
 import { addWork, beginWork, type Caller, endWork, removeWork } from './work.ts'
 
+export interface Runner extends Caller {
+  /** What the work's function gave. */
+  result: unknown
+}
+
 /** The caller of `runInScope`. */
-class Runner implements Caller {
+class Awaiter implements Runner {
   readonly hearsFailure = true
   result: unknown = undefined
   readonly promise: Promise<unknown>
@@ -22,15 +27,21 @@ class Runner implements Caller {
   }
 
   closed({ failure }: ScopeNode): void {
-    if (failure === undefined) this.resolve(this.result)
+    if (failure === undefined || failure.cause === 'discarded') this.resolve(this.result)
     else this.reject(failure.error)
   }
 }
 
 /** Runs `fn` as the work of a new scope, and settles once that is gone. */
 export function runWork<S extends ScopeNode, R>(scope: S, fn: (scope: S) => R): Promise<Awaited<R>> {
-  const runner = new Runner()
-  beginWork(scope, runner)
+  const awaiter = new Awaiter()
+  beginWork(scope, awaiter)
+  runAsWork(scope, awaiter, fn)
+  return awaiter.promise as Promise<Awaited<R>>
+}
+
+/** Calls `fn` in a scope whose work has begun, and ends that work as `fn` ends. */
+export function runAsWork<S extends ScopeNode>(scope: S, runner: Runner, fn: (scope: S) => unknown): void {
   try {
     const result = visit(scope, fn, scope)
     if (typeof (result as PromiseLike<unknown> | undefined)?.then === 'function') awaitResult(scope, runner, result)
@@ -38,7 +49,6 @@ export function runWork<S extends ScopeNode, R>(scope: S, fn: (scope: S) => R): 
   } catch (error) {
     endBadly(scope, error)
   }
-  return runner.promise as Promise<Awaited<R>>
 }
 
 /** A query builder does its work in `then`, so that is called with the scope current. */
@@ -61,8 +71,8 @@ function endWell(scope: ScopeNode, runner: Runner, result: unknown): void {
 
 function endBadly(scope: ScopeNode, error: unknown): void {
   // The caller hears of the first failure alone.
-  if (scope.failure?.error !== undefined && scope.failure.error !== error && !scope.closed)
-    scope.environment.report(error)
+  const { failure } = scope
+  if (failure?.cause === 'thrown' && failure.error !== error && !scope.closed) scope.environment.report(error)
   fail(scope, error)
   endWork(scope)
 }

@@ -37,10 +37,13 @@ export function isDisposerOf(scope: ScopeNode): boolean {
 
 /** Whether the running code is something that closing this scope, or stopping its container, would wait for. */
 export function wouldWaitForItself(scope: ScopeNode): boolean {
-  if (contains(scope, workingScope(scopeUnder(storage.getStore())))) return true
-  const holdsIt = (frame: Frame): boolean =>
-    contains(scope, frame instanceof Task ? frame.scope : workingScope(frame.visitor))
-  return waitingChain(holdsIt) !== undefined
+  return holdsCaller((inner) => contains(scope, inner))
+}
+
+/** Whether the running code is a part of work or a task in a scope that fits. */
+export function holdsCaller(fits: (scope: ScopeNode | undefined) => boolean): boolean {
+  if (fits(workingScope(scopeUnder(storage.getStore())))) return true
+  return waitingChain((frame) => fits(frame instanceof Task ? frame.scope : workingScope(frame.visitor))) !== undefined
 }
 
 /** The scope or its nearest parent that has work running. */

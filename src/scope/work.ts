@@ -5,10 +5,11 @@ import type { ScopeNode, Writing } from './node.ts'
 type Node = Writing<'workState' | 'caller' | 'work' | 'holds' | 'busy' | 'awaitsChildren' | 'lastTask'>
 
 /**
- * A scope with `'none'` stays open until it is closed. Any other was opened for one piece of work, and once that has
- * `'ended'`, completes and closes by itself.
+ * A scope with `'none'` stays open until it is closed. Any other was opened for one piece of work,. Once that has
+ * `'returned'`, its handler is over, and a failure rolls back at once. Once it has `'ended'`, the scope completes and
+ * closes by itself.
  */
-export type WorkState = 'none' | 'running' | 'ended'
+export type WorkState = 'none' | 'running' | 'returned' | 'ended'
 
 /** Whoever waits for a scope that was opened for work. */
 export interface Caller {
@@ -66,9 +67,17 @@ export function beginWork(scope: Node, caller: Caller): void {
   addWork(scope)
 }
 
+export function markReturned(scope: Node): void {
+  if (scope.workState !== 'running') return
+  scope.workState = 'returned'
+  scope.wake()
+}
+
 /** That work is over: once the scope is idle, it completes, unless it has failed, and closes. */
 export function endWork(scope: Node): void {
   scope.workState = 'ended'
+  // Other work may hold the scope, and be waiting for its rollback.
+  if (scope.holds > 1 && scope.mayRollBack) scope.wake()
   removeWork(scope)
 }
 
