@@ -34,8 +34,12 @@ describe('afterComplete', () => {
     await container.runInScope(work, { values: [provide(User, 'guest')] })
     expect(log).toEqual([
       'commit 1',
-      ...['first: guest,2,true,true', 'commit 2', 'dispose 2'],
-      ...['second: guest,3,true,true', 'commit 3', 'dispose 3'],
+      'first: guest,2,true,true',
+      'commit 2',
+      'dispose 2',
+      'second: guest,3,true,true',
+      'commit 3',
+      'dispose 3',
       'dispose 1',
     ])
   })
@@ -141,7 +145,7 @@ describe('container.idle', () => {
     const container = containerOf([scoped(Tx, () => ({})).onDispose(() => disposer.passed)])
     container.createScope()
     await container.idle()
-    void container.runInScope((scope) => [inject(Tx), scope.afterComplete(() => call.passed)] && work.passed)
+    void container.runInScope((scope) => Promise.all([inject(Tx), scope.afterComplete(() => call.passed), work.passed]))
     const waiting = watch(container.idle())
     for (const { open } of [work, call, disposer]) {
       await idle()

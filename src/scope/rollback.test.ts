@@ -159,7 +159,7 @@ describe('onFail', () => {
 
   test('spares what had completed before the failure', async () => {
     const { log, container } = shop()
-    const run = container.runInScope(failing((scope) => [inject(Tx), inject(Upload)] && scope.complete()))
+    const run = container.runInScope(failing((scope) => inject(Tx) && inject(Upload) && scope.complete()))
     await expect(run).rejects.toBe(boom)
     expect(log).toEqual(['commit Tx', 'dispose Tx: true'])
   })
@@ -180,7 +180,7 @@ describe('onFail', () => {
   test('runs before the disposer of work that is stuck at the shutdown deadline, and cannot hold the stop', async () => {
     const pass = fakeClock()
     const { log, container } = shop({ rollBack: forever })
-    const run = watch(container.runInScope(() => [inject(Tx)] && forever()))
+    const run = watch(container.runInScope(() => inject(Tx) && forever()))
     const stop = watch(container.stop({ timeout: 100, grace: 100 }))
     await pass(300)
     expect(log).toEqual([saying('roll back Tx: The shutdown deadline'), 'dispose Tx: false'])
@@ -319,7 +319,7 @@ describe('discard', () => {
 
   test('of a child leaves the parent to commit', async () => {
     const { log, container } = shop()
-    await container.runInScope((scope) => [inject(Tx)] && scope.runInChild((child) => child.discard()))
+    await container.runInScope((scope) => inject(Tx) && scope.runInChild((child) => child.discard()))
     expect(log).toEqual(['commit Tx', 'dispose Tx: true'])
   })
 })
