@@ -4,7 +4,7 @@ import { Readable } from 'node:stream'
 import { inject } from 'ambit-di'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { dial, latch, pipelined, PROTOCOLS } from './clients.ts'
-import { Database, Ledger, NEVER, serve, Transaction, turns } from './rig.ts'
+import { Database, Ledger, NEVER, serve, Transaction, turns, Visit } from './rig.ts'
 
 const patient = { timeout: NEVER }
 const ways = [
@@ -231,4 +231,13 @@ test('sends all of a large reply to a slow reader', async () => {
   socket.resume()
   expect((await text).length).toBeGreaterThan(size)
   await stopping
+})
+
+test('closes after a streamed reply under fake timers, with no clock advanced', async () => {
+  const { get, app, ledger } = await serve((app) => app.get('/', () => Readable.from([inject(Visit).url])))
+  vi.useFakeTimers({ toFake: ['setImmediate', 'setTimeout', 'setInterval', 'clearTimeout', 'clearInterval', 'Date'] })
+  onTestFinished(() => void vi.useRealTimers())
+  expect((await get()).body).toBe('/')
+  await app.close()
+  expect(ledger.built).toMatchObject([{ outcomes: [{ ok: true }] }])
 })

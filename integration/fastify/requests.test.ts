@@ -213,3 +213,49 @@ test('starts a new container, whose singles a later plugin can get', async () =>
   await app.register(async (inner) => void (database = inner.ambit.get(Database)))
   expect(database).toBe(container.get(Database))
 })
+
+test('closes both scopes of a request that its handler passes on', async () => {
+  const { get, ledger } = await serve((app) => {
+    app.get('/new', () => inject(Transaction).url)
+    app.get('/old', ({ raw }, reply) => {
+      inject(Transaction)
+      app.routing(Object.assign(raw, { url: '/new' }), reply.raw)
+    })
+  })
+  expect((await get('/old')).body).toBe('/new')
+  const closed = { commits: 1, outcomes: [{ ok: true }] }
+  expect(await ledger.disposed(2)).toMatchObject([closed, closed])
+})
+
+test.each(['onError', 'onSend', 'errorHandler'])(
+  "closes the scope of a handler that overran, and sends while the timeout's reply is in %s",
+  async (step) => {
+    const entered = latch()
+    const sent = latch()
+    const wait = async () => (entered.open(), sent.opened)
+    const slow = { [step]: step === 'errorHandler' ? () => wait().then(() => 'sorry') : wait }
+    const { get, ledger } = await serve((app) =>
+      app.get('/', { handlerTimeout: 1, ...slow }, (_request, reply) => {
+        inject(Transaction)
+        entered.opened.then(() => (reply.send('late'), sent.open()))
+      }),
+    )
+    await get()
+    expect(await ledger.disposed()).toMatchObject([{ commits: 0, outcomes: [{ ok: false }] }])
+  },
+)
+
+test.each([
+  ['no container', Transaction, false, 'NO_CONTAINER'],
+  ['a scoped object', Transaction, true, 'NO_SCOPE'],
+  ['the request', CurrentRequest, true, 'NO_VALUE'],
+])('tells an earlier hook to register the plugin first: %s', async (_, key, isCurrent, code) => {
+  const ledger = new Ledger()
+  const hook = async () => (isCurrent ? ledger.container.run(() => inject(key)) : inject(key))
+  const { get } = await serve((app) => app.get('/', () => 'ok'), {
+    ledger,
+    before: (app) => app.addHook('onRequest', hook),
+  })
+  const message = expect.stringContaining('register the ambit plugin first')
+  expect(JSON.parse((await get()).body)).toMatchObject({ code, message })
+})

@@ -19,11 +19,13 @@ export function namesAt(depth: number, ...more: string[]): string[] {
   return [...stepsOf(pathAt(depth)).map(({ maker }) => entryName(maker.entry)), ...more]
 }
 
+const PLUGIN_FIRST = 'In a Fastify hook, register the ambit plugin first, before the hook is added.'
+
 export function noContainer(): InjectionError {
   return new InjectionError(
     'NO_CONTAINER',
     'No container or scope is current here, and there is no global container.\n' +
-      "In a Fastify plugin's body, use app.ambit.get(key). For a callback that lost its context, wrap it in " +
+      `${PLUGIN_FIRST} In a plugin's body, use app.ambit.get(key). For a callback that lost its context, wrap it in ` +
       'scope.bind(callback). Elsewhere use container.get(key) or container.run(fn), or call startContainer().',
   )
 }
@@ -63,14 +65,19 @@ export function outOfScope(
   if (!('recipe' in local)) return noValue(local, scope, path)
   const wanted = local.kind === undefined ? 'scope' : `${local.kind.name} scope`
   const how = local.kind === undefined ? 'container.runInScope(fn)' : 'container.runInScope(fn, { kind })'
-  const fix = `Ask for it inside one, such as with ${how}, or ask for optional(${localName(local)}).`
+  const fix = `Ask for it inside one, such as with ${how}, or ask for optional(${localName(local)}). ${PLUGIN_FIRST}`
   return fault('NO_SCOPE', `${label(local)} needs a ${wanted}, and none is current`, path, fix)
 }
 
 function noValue(key: ProvidedKey, scope: ScopeNode, path: readonly string[]): InjectionError {
   const why = scope.isRoot ? 'no scope is current' : `this ${scopeLabel(scope)} was not given one`
   const fix = `Pass provide(${key.name}, value) among the values of the scope or the call, or use scope.set.`
-  return fault('NO_VALUE', `${localLabel(key)} has no value: ${why}`, path, fix)
+  return fault(
+    'NO_VALUE',
+    `${localLabel(key)} has no value: ${why}`,
+    path,
+    scope.isRoot ? `${fix} ${PLUGIN_FIRST}` : fix,
+  )
 }
 
 export function nobodyDisposes(plan: Plan, depth: number): InjectionError {

@@ -1,7 +1,11 @@
 // One request and its reply, on any server: decides when their scope ends, and with what outcome.
 import type { Readable } from 'node:stream'
+import timers from 'node:timers'
 import type { Host, Work } from '../../container/host.ts'
 import { isActive } from './streams.ts'
+
+/** Taken now, so that a test's fake timers cannot keep a scope open. */
+const { setImmediate } = timers
 
 /** What an exchange needs from the intake that opened it. */
 export interface Owner {

@@ -14,6 +14,8 @@ export interface Carrier<E extends NodeExchange = NodeExchange> {
 
 export class NodeExchange extends Exchange {
   readonly raw: RawResponse
+  /** The exchange that passed this response on, as to another route or another app. */
+  #outer: NodeExchange | undefined = undefined
 
   constructor(owner: Owner, work: Work, raw: RawResponse) {
     super(owner, work)
@@ -31,13 +33,15 @@ export class NodeExchange extends Exchange {
   /** Call once, straight after the constructor. The response may be over already. */
   watchResponse(request: IncomingMessage): void {
     const raw: RawResponse & Carrier = this.raw
+    const onClose = NodeExchange.#onResponseClose
+    this.#outer = raw[EXCHANGE] ?? undefined
     raw[EXCHANGE] = this
-    raw.on('close', onResponseClose)
+    if (this.#outer === undefined) raw.on('close', onClose)
     // Over HTTP/2, the response to a HEAD does not close with its stream unless it has been ended.
-    if (raw.stream !== undefined && request.method === 'HEAD') raw.stream.once('close', onResponseClose.bind(raw))
+    if (raw.stream !== undefined && request.method === 'HEAD') raw.stream.once('close', onClose.bind(raw))
     if (isClosed(raw)) {
       this.checkSoon()
-      onResponseClose.call(raw)
+      onClose.call(raw)
     } else if (isQueued(raw)) {
       // The previous response hands the socket over, so these events would come in the previous request's context.
       this.bindEvents(raw)
@@ -61,6 +65,8 @@ export class NodeExchange extends Exchange {
   override endResponse(how: 'finished' | 'lost'): void {
     // The other listeners of `close` have yet to run, and they wake handlers and destroy streams.
     if (this.raw.listenerCount('close') > 1) this.checkSoon()
+    // No `drain` will come, and a handler that awaits one would never end.
+    if (how === 'lost' && this.raw.listenerCount('drain') > 0) queueMicrotask(this.raw.emit.bind(this.raw, 'drain'))
     super.endResponse(how)
   }
 
@@ -77,8 +83,9 @@ export class NodeExchange extends Exchange {
     this.replied()
     this.checkSoon()
   }
-}
 
-function onResponseClose(this: RawResponse & Carrier): void {
-  this[EXCHANGE]!.endResponse(wasCutShort(this) ? 'lost' : 'finished')
+  static #onResponseClose(this: RawResponse & Carrier): void {
+    const how = wasCutShort(this) ? 'lost' : 'finished'
+    for (let exchange = this[EXCHANGE]; exchange; exchange = exchange.#outer) exchange.endResponse(how)
+  }
 }

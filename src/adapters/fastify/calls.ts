@@ -6,7 +6,7 @@ import { isThenable } from '../exchange/intake.ts'
 import { isNodeStream } from '../exchange/streams.ts'
 import { exchangeOf, type FastifyExchange } from './exchange.ts'
 import { noteReply, openEarly } from './intake.ts'
-import { expectSocket } from './websocket.ts'
+import { asksForUpgrade, expectSocket } from './websocket.ts'
 
 export type Callable = (this: unknown, ...args: unknown[]) => unknown
 type Continuation = (value?: unknown, payload?: unknown) => unknown
@@ -168,7 +168,7 @@ class Call {
     }
     exchange.beginHandler()
     if (step === ERROR_HANDLER) return exchange.passToErrorHandler(this, this.#args[0])
-    if (step === HANDLER && (exchange.reply.request as { ws?: unknown }).ws === true) expectSocket(exchange)
+    if (step === HANDLER && asksForUpgrade(exchange.reply.request)) expectSocket(exchange)
     exchange.passTo(this)
   }
 

@@ -22,8 +22,8 @@ export function exchangeOf(holder: object): FastifyExchange | undefined {
  *                timeout      it answers in place of a handler that overran `handlerTimeout`
  *
  *     upgrade    none         the request is a plain one
- *                asked        its handler has been asked for a websocket
- *                open         it has one
+ *                asked        its handler has been asked to take the connection over, as for a websocket
+ *                open         it has agreed
  */
 export class FastifyExchange extends NodeExchange {
   readonly reply: FastifyReply
@@ -35,6 +35,8 @@ export class FastifyExchange extends NodeExchange {
   #latestHandler: object | undefined = undefined
   /** If the client leaves they may never wake, so they do not count as running. */
   #handlersAwaitingReply = 0
+  /** After a timeout: one for the handler that overran, and one for each error handler. */
+  #sendsToCome = 1
 
   constructor(owner: Owner, work: Work, reply: FastifyReply) {
     super(owner, work, reply.raw)
@@ -70,7 +72,7 @@ export class FastifyExchange extends NodeExchange {
   passToErrorHandler(call: object, error: unknown): void {
     this.failWithReply(error)
     // The handler that overran is still at work.
-    if (this.hasTimedOut) return
+    if (this.hasTimedOut) return void this.#sendsToCome++
     this.expectReply()
     this.#latestHandler = call
   }
@@ -93,7 +95,7 @@ export class FastifyExchange extends NodeExchange {
 
   /** Fastify is about to turn this error into a reply. */
   failWithReply(error: unknown): void {
-    if ((error as { code?: unknown } | undefined)?.code === 'FST_ERR_HANDLER_TIMEOUT') this.#error = 'timeout'
+    if ((error as { code?: unknown } | undefined)?.code === 'FST_ERR_HANDLER_TIMEOUT') this.#timeOut()
     else if (this.#error === 'none') this.#error = 'thrown'
     this.fail(error)
   }
@@ -147,5 +149,17 @@ export class FastifyExchange extends NodeExchange {
   protected override onLateReply(payload?: unknown): void {
     if (!this.isEmptyReply) this.repliedWith(payload)
     this.checkSoon()
+  }
+
+  /** Fastify drops a reply that comes while the timeout's own is under way, so only counting shows that it has come. */
+  #timeOut(): void {
+    if (this.hasTimedOut) return
+    this.#error = 'timeout'
+    const { reply } = this
+    const { send } = reply
+    reply.send = (payload) => {
+      if (--this.#sendsToCome === 0) this.onLateReply()
+      return send.call(reply, payload)
+    }
   }
 }

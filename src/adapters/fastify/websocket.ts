@@ -1,6 +1,8 @@
-// Routes of @fastify/websocket. It hijacks the reply and calls their handler itself, with `(socket, request)`.
+// Requests that take their connection over. @fastify/websocket hijacks their reply, and calls a route's handler itself
+// with `(socket, request)`.
 import type { EventEmitter } from 'node:events'
-import type { FastifyInstance } from 'fastify'
+import type { Socket } from 'node:net'
+import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { isThenable } from '../exchange/intake.ts'
 import type { Callable } from './calls.ts'
 import { exchangeOf, type FastifyExchange } from './exchange.ts'
@@ -18,14 +20,30 @@ export function warnIfAfterWebsocket(app: FastifyInstance): void {
 const upgrades = new WeakMap<object, FastifyExchange>()
 const servers = new WeakSet<EventEmitter>()
 
+/** Node sets the first. A request of `app.injectWS` has only the second. */
+export function asksForUpgrade(request: FastifyRequest): boolean {
+  return (request.raw as { upgrade?: unknown }).upgrade === true || (request as { ws?: unknown }).ws === true
+}
+
 /** Call before the handler of a request that asks for an upgrade. */
 export function expectSocket(exchange: FastifyExchange): void {
   const { request } = exchange.reply
+  exchange.askUpgrade()
+  if (exchange.raw.socket !== null) watchHandshake(exchange, exchange.raw.socket)
   const server = (request.server as { websocketServer?: EventEmitter }).websocketServer
   if (server === undefined) return
   if (!servers.has(server)) servers.add(server.prependListener('connection', holdUntilClosed))
   upgrades.set(request.raw, exchange)
-  exchange.askUpgrade()
+}
+
+/** Whoever upgrades writes the reply straight to the socket, past the response. */
+function watchHandshake(exchange: FastifyExchange, socket: Socket): void {
+  const { write } = socket
+  socket.write = (...args: unknown[]) => {
+    socket.write = write
+    if (String(args[0]).startsWith('HTTP/1.1 101')) exchange.completeUpgrade()
+    return Reflect.apply(write, socket, args)
+  }
 }
 
 function holdUntilClosed(socket: EventEmitter, rawRequest: object): void {
