@@ -6,19 +6,23 @@ import { DelayedError, Queue, UnrecoverableError, WaitingChildrenError, Worker, 
 import { Redis } from 'ioredis'
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest'
 import { hasServers, startPostgres, startRedis, type PostgresServer, type RedisServer } from '../support/servers.ts'
+import { everyBull } from './bullmq-scenarios.ts'
 import { openQueue, reaches, type Place } from './queues.ts'
-import { aborted, never, rejection, Rig } from './rig.ts'
+import { installBullMQ, testInRelease } from './releases.ts'
+import { aborted, block, never, rejection, Rig, untilAborted } from './rig.ts'
 import { everyQueue } from './scenarios.ts'
 import { HURRY, onStop } from './stop-scenarios.ts'
 
 const scenarios = { ...everyQueue, ...onStop }
+const onRedis = { ...scenarios, ...everyBull }
 
 describe.skipIf(!hasServers('redis'))('bullWorker on Redis', () => {
   let redis: RedisServer
   beforeAll(async () => void (redis = await startRedis()))
   afterAll(() => redis.stop())
 
-  const withRig = (test: (rig: Rig) => Promise<void>) => () => Rig.run({ library: 'bullmq', url: redis.url }, test)
+  const place = (): Place => ({ library: 'bullmq', url: redis.url })
+  const withRig = (test: (rig: Rig) => Promise<void>) => () => Rig.run(place(), test)
   const rawQueue = (rig: Rig): Queue => {
     const queue = new Queue(rig.queue.name, { connection: { url: redis.url } })
     onTestFinished(() => queue.close())
@@ -29,9 +33,8 @@ describe.skipIf(!hasServers('redis'))('bullWorker on Redis', () => {
     onTestFinished(() => client.disconnect())
     return client
   }
-  const untilAborted = ({ signal }: { signal: AbortSignal }) => aborted(signal).then(() => signal.throwIfAborted())
 
-  it.concurrent.for(Object.keys(scenarios))('%s', (name) => withRig(scenarios[name])())
+  it.concurrent.for(Object.keys(onRedis))('%s', (name) => Rig.run(place(), onRedis[name]))
 
   it(
     'is the single named(Worker, queue), whose failed event has the very error',
@@ -46,38 +49,33 @@ describe.skipIf(!hasServers('redis'))('bullWorker on Redis', () => {
     }),
   )
 
+  describe.each([
+    { version: '5.64.0', names: Object.keys({ ...onStop, ...everyBull }) },
+    { version: '5.81.6', names: Object.keys(onRedis) },
+  ])('with BullMQ $version', ({ version, names }) => {
+    testInRelease(names, () => installBullMQ(version), place)
+  })
+
   it(
-    'aborts the signal of the job that cancelJob names, and of no other',
+    'never commits a job that blocks the thread for longer than its lock lasts',
     withRig(async (rig) => {
-      const signals: Record<string, AbortSignal> = {}
-      const container = await rig.start(
-        (call) => {
-          signals[call.label] = currentScope()!.signal
-          return call.label === 'a' ? untilAborted(call) : rig.seen('rollback a')
-        },
-        { concurrency: 2 },
-      )
-      const [a, b] = [await rig.queue.add({ label: 'a' }), await rig.queue.add({ label: 'b' })]
-      await rig.seen('begin a', 'begin b')
-      container.get(named(Worker, rig.queue.name)).cancelJob(a, 'not wanted')
-      await reaches(rig.queue, a, 'failed')
-      await reaches(rig.queue, b, 'completed')
-      expect([signals.a.reason, signals.b.aborted]).toEqual(['not wanted', false])
+      await rig.queue.add({ label: 'a' })
+      const container = await rig.start(() => block(600), { options: { lockDuration: 500 } })
+      await rig.seen('rollback a')
+      await container.stop()
+      expect(rig.errors.splice(0).join()).toContain('not renewed in time')
     }),
   )
 
-  it(
-    'aborts the signal of a job that has lost its lock',
-    withRig(async (rig) => {
-      const container = await rig.start(untilAborted, { options: { lockRenewTime: 100 } })
-      const id = await rig.queue.add({ label: 'a' })
-      await rig.seen('begin a')
-      await rawClient().del(`bull:${rig.queue.name}:${id}:lock`)
-      await rig.seen('rollback a')
-      await container.stop()
-      expect(rig.errors.splice(0)[0].message).toContain(`could not renew lock for job ${id}`)
-    }),
-  )
+  it('fails the start at once on a Redis that asks for a password', async () => {
+    const locked = await startRedis()
+    onTestFinished(() => locked.stop())
+    const admin = new Redis(locked.url)
+    await admin.config('SET', 'requirepass', 'secret').finally(() => admin.disconnect())
+    await Rig.run(place(), async (rig) => {
+      expect((await rejection(rig.start(never, { url: locked.url }), 'START_FAILED')).message).toContain('NOAUTH')
+    })
+  })
 
   it(
     'lets DelayedError and a rate limit through, without using an attempt',

@@ -4,7 +4,7 @@ import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vites
 import type { Child } from '../support/processes.ts'
 import { hasServers, startPostgres, startRedis, type PostgresServer, type RedisServer } from '../support/servers.ts'
 import { reaches } from './queues.ts'
-import { installPgBoss } from './releases.ts'
+import { installBullMQ, installPgBoss } from './releases.ts'
 import { never, rejection, Rig } from './rig.ts'
 import { Fleet, occupy, stopContainer, type Stopped } from './workers.ts'
 
@@ -30,32 +30,41 @@ describe.skipIf(!hasServers('redis', 'postgres'))('a stop', { timeout: 90_000 },
   let postgres: PostgresServer
   beforeAll(async () => {
     installPgBoss()
+    installBullMQ()
     postgres = await startPostgres()
   }, 300_000)
   afterAll(() => postgres.stop())
 
   it.for([
-    { outage: 'killed', cut: (redis: RedisServer) => redis.stop() },
-    { outage: 'frozen', cut: (redis: RedisServer) => redis.freeze() },
-  ])('settles with Redis $outage, whether a job hangs, ends well or none runs', async ({ outage, cut }) => {
-    const redis = await ownRedis()
-    const fleet = await Fleet.open('BullMQ', postgres, redis.url)
-    const workers: Child[] = []
-    for (const order of ['hang', 'hold', undefined] as const) {
-      const worker = await fleet.start(String(order), { stop })
-      if (order) await occupy(worker, order, () => fleet.queue.add({ number: workers.length }))
-      workers.push(worker)
-    }
-    await cut(redis)
-    const [hung, held, idle] = await Promise.all(workers.map(stopsInTime))
+    { library: 'BullMQ', outage: 'killed' },
+    { library: 'BullMQ', outage: 'frozen' },
+    { library: 'BullMQ 5', outage: 'killed' },
+    { library: 'BullMQ 5', outage: 'frozen' },
+  ] as const)(
+    'settles on $library with Redis $outage, whether a job hangs, ends well or none runs',
+    async ({ library, outage }) => {
+      const redis = await ownRedis()
+      const fleet = await Fleet.open(library, postgres, redis.url)
+      const workers: Child[] = []
+      for (const order of ['hang', 'hold', undefined] as const) {
+        const worker = await fleet.start(String(order), { stop })
+        if (order) await occupy(worker, order, () => fleet.queue.add({ number: workers.length }))
+        workers.push(worker)
+      }
+      await (outage === 'killed' ? redis.stop() : redis.freeze())
+      const [hung, held, idle] = await Promise.all(workers.map(stopsInTime))
 
-    const hook = /the onStop hook of Worker\[queue-/
-    expect(hung).toMatchObject({ code: 'SHUTDOWN_TIMEOUT', message: expect.stringContaining('work in one job scope') })
-    expect(held).toMatchObject({ code: 'SHUTDOWN_TIMEOUT', message: expect.stringMatching(hook) })
-    // An idle worker can tell that a killed server is gone, if it has no command on its way.
-    if (outage === 'frozen' || idle.code !== undefined) expect(idle.message).toMatch(hook)
-    expect(await fleet.rows()).toEqual([{ number: 1, worker: 'hold' }])
-  })
+      const hook = /the onStop hook of Worker\[queue-/
+      expect(hung).toMatchObject({
+        code: 'SHUTDOWN_TIMEOUT',
+        message: expect.stringContaining('work in one job scope'),
+      })
+      expect(held).toMatchObject({ code: 'SHUTDOWN_TIMEOUT', message: expect.stringMatching(hook) })
+      // An idle worker can tell that a killed server is gone, if it has no command on its way.
+      if (outage === 'frozen' || idle.code !== undefined) expect(idle.message).toMatch(hook)
+      expect(await fleet.rows()).toEqual([{ number: 1, worker: 'hold' }])
+    },
+  )
 
   it('leaves a job that it could not hand back to stall, and run again', async () => {
     const redis = await ownRedis()

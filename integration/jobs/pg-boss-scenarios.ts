@@ -1,16 +1,31 @@
 // What holds for pg-boss alone, in every release.
 import assert from 'node:assert/strict'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { inject, scoped, value } from 'ambit-di'
+import { currentScope, inject, scoped, value, type StopOptions } from 'ambit-di'
 import { pgBossWorker } from 'ambit-di/pg-boss'
 import type PgBoss from 'pg-boss'
 import { Boss, createQueue, reaches, startBoss } from './queues.ts'
-import { aborted, gate, never, rejection } from './rig.ts'
+import { aborted, gate, never, rejection, untilAborted, type Rig } from './rig.ts'
 import type { Scenarios } from './scenarios.ts'
 import { HURRY } from './stop-scenarios.ts'
 
 class Idle {
   handle(): void {}
+}
+
+/** Fails a job from outside, and has its first run `end` while another worker runs its second. */
+async function endsWhileRetryRuns(rig: Rig, end: () => unknown, stop?: StopOptions): Promise<void> {
+  const id = await rig.queue.add({ label: 'a' }, { attempts: 2 })
+  const first = await rig.start(() => rig.seen('taken again').then(end))
+  await rig.seen('begin a')
+  await first.get(Boss).fail(rig.queue.name, id)
+  const retry = gate()
+  await rig.start(() => (rig.note('taken again'), retry.opened.then(() => ({ by: 'the retry' }))))
+  await rig.seen('taken again')
+  await (stop ? rejection(first.stop(stop), 'SHUTDOWN_TIMEOUT') : first.stop())
+  const { state } = await rig.queue.status(id).finally(retry.open)
+  assert.equal(state, 'active')
+  assert.deepEqual((await reaches(rig.queue, id, 'completed')).result, { by: 'the retry' })
 }
 
 export const everyBoss: Scenarios = {
@@ -25,6 +40,51 @@ export const everyBoss: Scenarios = {
     await reaches(rig.queue, next, 'completed')
     await rig.seen('rollback a')
   },
+
+  async 'never commits a job that has expired, though its handler returns'(rig) {
+    const id = await rig.queue.add({ label: 'a' }, { attempts: 2, expireInSeconds: 1 })
+    const container = await rig.start(({ signal }) => aborted(signal))
+    await reaches(rig.queue, id, 'failed')
+    await container.stop()
+    assert.deepEqual(rig.log.toSorted(), ['begin a', 'begin a', 'database closed', 'rollback a', 'rollback a'])
+  },
+
+  async 'refuses to complete a job by hand once it has expired'(rig) {
+    await rig.queue.add({ label: 'a' }, { expireInSeconds: 1 })
+    await rig.start(async ({ signal }) => {
+      await aborted(signal)
+      await assert.rejects(currentScope()!.complete(), (error) => error === signal.reason)
+      rig.note('refused')
+    })
+    await rig.seen('refused', 'rollback a')
+  },
+
+  async 'expires each job of a batch at its own time'(rig) {
+    const short = await rig.queue.add({ label: 'a' }, { expireInSeconds: 1 })
+    const long = await rig.queue.add({ label: 'b' })
+    await rig.start(({ label, signal }) => (label === 'a' ? aborted(signal) : rig.seen('rollback a')), {
+      concurrency: 2,
+    })
+    await reaches(rig.queue, long, 'completed')
+    await reaches(rig.queue, short, 'failed')
+  },
+
+  async 'has a committed job done, though it expires while a disposer hangs'(rig) {
+    // With a longer job in the batch, the timer of work() is not in the race.
+    const [id] = [await rig.queue.add({ label: 'a' }, { expireInSeconds: 2 }), await rig.queue.add({ label: 'b' })]
+    const { opened, open } = gate()
+    await rig.start(({ transaction }) => void (transaction.beforeRelease = () => opened), { concurrency: 2 })
+    await reaches(rig.queue, id, 'completed').finally(open)
+  },
+
+  'does not complete the next attempt at a job that was taken from it unnoticed': (rig) =>
+    endsWhileRetryRuns(rig, () => ({ by: 'the stale run' })),
+
+  'does not fail the next attempt at a job that was taken from it unnoticed': (rig) =>
+    endsWhileRetryRuns(rig, () => Promise.reject(new Error('late'))),
+
+  'does not hand back the next attempt at a job that was taken from it unnoticed': (rig) =>
+    endsWhileRetryRuns(rig, never, HURRY),
 
   async 'runs as many batches at once as localConcurrency says, and stops them all'(rig) {
     const ids = await Promise.all(['a', 'b'].map((label) => rig.queue.add({ label })))
@@ -115,7 +175,7 @@ export const pooledBoss: Scenarios = {
 /** What the later releases of pg-boss 12 add. */
 export const newBoss: Scenarios = {
   async 'aborts the signal of a job whose heartbeat finds it cancelled'(rig) {
-    const container = await rig.start(({ signal }) => aborted(signal).then(() => signal.throwIfAborted()), {
+    const container = await rig.start(untilAborted, {
       options: { heartbeatRefreshSeconds: 0.2 },
     })
     const id = await rig.queue.add({ label: 'a' }, { heartbeatSeconds: 10 })
@@ -124,6 +184,18 @@ export const newBoss: Scenarios = {
     await rig.seen('rollback a')
     await container.stop()
     assert.equal((await rig.queue.status(id)).state, 'cancelled')
+  },
+
+  async 'never commits a run whose heartbeat finds the job with another worker'(rig) {
+    const id = await rig.queue.add({ label: 'a' }, { attempts: 2, heartbeatSeconds: 10 })
+    const first = await rig.start(({ signal }) => aborted(signal), { options: { heartbeatRefreshSeconds: 2 } })
+    await rig.seen('begin a')
+    const boss = first.get(Boss)
+    await boss.fail(rig.queue.name, id)
+    assert.equal((await boss.fetch(rig.queue.name)).length, 1)
+    await rig.seen('rollback a')
+    await first.stop()
+    assert.equal((await rig.queue.status(id)).state, 'active')
   },
 
   async 'keeps up the heartbeat of a job that runs'(rig) {
@@ -146,7 +218,7 @@ export const newBoss: Scenarios = {
 
   async 'hands back a job without using an attempt, and without its retry delay'(rig) {
     const id = await rig.queue.add({ label: 'a' }, { attempts: 2, retryDelay: 3600 })
-    const container = await rig.start(({ signal }) => aborted(signal).then(() => signal.throwIfAborted()))
+    const container = await rig.start(untilAborted)
     await rig.seen('begin a')
     await rejection(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
     await rig.start(({ job }) => {
@@ -159,17 +231,6 @@ export const newBoss: Scenarios = {
 
 /** What holds from pg-boss 12.35 on, where a worker is pg-boss's own. */
 export const newestBoss: Scenarios = {
-  async 'does not fail the next attempt at a job that was taken from it unnoticed'(rig) {
-    const id = await rig.queue.add({ label: 'a' }, { attempts: 2 })
-    const first = await rig.start(() => rig.seen('taken again').then(() => Promise.reject(new Error('late'))))
-    await rig.seen('begin a')
-    await first.get(Boss).fail(rig.queue.name, id)
-    const stopped = first.stop()
-    await rig.start(() => (rig.note('taken again'), stopped))
-    await stopped
-    await reaches(rig.queue, id, 'completed')
-  },
-
   async 'passes other options to work()'(rig) {
     const low = await rig.queue.add({ label: 'low' })
     const container = await rig.start(() => {}, { options: { minPriority: 5 } })

@@ -1,12 +1,11 @@
 import { PGlite } from '@electric-sql/pglite'
 import { scoped, scopedAsync, token } from 'ambit-di'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
-import { spawnScript, type Child } from '../support/processes.ts'
 import { hasServers, startPostgres, type PostgresServer } from '../support/servers.ts'
-import { installPgBoss } from './releases.ts'
+import { installPgBoss, testInRelease } from './releases.ts'
 import { everyBoss, newBoss, newestBoss, pooledBoss } from './pg-boss-scenarios.ts'
 import { embedded, openQueue, reaches, type Place, type TestJob } from './queues.ts'
-import { labelOf, never, rejection, Rig } from './rig.ts'
+import { block, labelOf, never, rejection, Rig } from './rig.ts'
 import { everyQueue } from './scenarios.ts'
 import { HURRY, onStop } from './stop-scenarios.ts'
 
@@ -24,6 +23,14 @@ describe.skipIf(!hasServers('postgres'))('on PostgreSQL', () => {
 
     it.concurrent.for(Object.keys(pooled))('%s', (name) => Rig.run(place(), pooled[name]))
 
+    it('never commits a job that blocks the thread past its expiry', () =>
+      Rig.run(place(), async (rig) => {
+        const id = await rig.queue.add({ label: 'a' }, { expireInSeconds: 1 })
+        await rig.start(() => block(1100))
+        await reaches(rig.queue, id, 'failed')
+        await rig.seen('rollback a')
+      }))
+
     it('refuses an option that this release would ignore', () =>
       Rig.run(place(), async (rig) => {
         const error = await rejection(rig.start(never, { options: { teamSize: 4 } }), 'START_FAILED')
@@ -36,24 +43,8 @@ describe.skipIf(!hasServers('postgres'))('on PostgreSQL', () => {
     { version: '12.34.0', names: Object.keys({ ...everyBoss, ...newBoss }) },
     { version: '12.40.0', names: Object.keys({ ...pooled, ...newBoss, ...newestBoss }) },
   ])('pgBossWorker with pg-boss $version, under Node 24', ({ version, names }) => {
-    let runner: Child
-    const run = async (name: string): Promise<string> => {
-      const from = runner.lines.length
-      runner.send(name)
-      return runner.waitForLine(`${name} => `, { from, timeout: 29_000 })
-    }
-    beforeAll(async () => {
-      const { install, node } = installPgBoss(version)
-      const place: Place = { library: 'pg-boss', url: await postgres.createDatabase(), install }
-      runner = spawnScript(new URL('scenario-runner.ts', import.meta.url), { node, args: [JSON.stringify(place)] })
-      // One alone first, which makes the schema.
-      await run(Object.keys(scenarios)[0])
-    }, 300_000)
-    afterAll(() => runner.kill('SIGKILL'))
-
-    it.concurrent.for(names)('%s', async (name, { expect }) => {
-      expect(await run(name)).toBe(`${name} => passed`)
-    })
+    const place = async (): Promise<Place> => ({ library: 'pg-boss', url: await postgres.createDatabase() })
+    testInRelease(names, () => installPgBoss(version), place)
   })
 })
 

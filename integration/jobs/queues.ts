@@ -1,6 +1,6 @@
 // One face for every queue that a worker can consume, so that one set of tests runs on each.
 import { randomUUID } from 'node:crypto'
-import { createRequire } from 'node:module'
+import { createRequire, register } from 'node:module'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { pathToFileURL } from 'node:url'
@@ -30,6 +30,8 @@ export interface WorkerSettings {
   readonly concurrency?: number
   /** Whether its pg-boss takes back expired jobs. */
   readonly supervise?: boolean
+  /** Another way to the queue's server. */
+  readonly url?: string
   /** The queue's own options. */
   readonly options?: Readonly<Record<string, unknown>>
 }
@@ -61,6 +63,15 @@ export interface Place {
   readonly install?: string
 }
 
+/** From here on, this whole process imports the place's release of its library. */
+export function useRelease({ library, install }: Place): void {
+  if (install === undefined) return
+  const parentURL = pathToFileURL(join(install, 'package.json')).href
+  const hook = `export const resolve = (name, context, next) =>
+    next(name, name === ${JSON.stringify(library)} ? { ...context, parentURL: ${JSON.stringify(parentURL)} } : context)`
+  register(`data:text/javascript,${encodeURIComponent(hook)}`)
+}
+
 export async function openQueue(place: Place, name = `queue-${randomUUID()}`): Promise<TestQueue> {
   if (place.library === 'stream') return (await import('./redis-stream.ts')).openStream(place.url, name)
   return place.library === 'bullmq' ? openBull(place, name) : openBoss(place, name)
@@ -79,28 +90,34 @@ export async function reaches(queue: TestQueue, id: string, state: JobStatus['st
 export async function workersOn(place: Place, name: string): Promise<TestQueue['worker']> {
   if (place.library === 'stream') return (await import('./redis-stream.ts')).streamWorker(place.url, name)
   if (place.library === 'pg-boss') {
-    return (handler, { concurrency = 1, options, supervise } = {}) => [
-      singleAsync(Boss, () => startBoss(place, supervise)).onDispose((boss) => boss.stop({ graceful: false })),
+    return (handler, { concurrency = 1, options, supervise, url = place.url } = {}) => [
+      singleAsync(Boss, () => startBoss({ ...place, url }, supervise)).onDispose((boss) =>
+        boss.stop({ graceful: false }),
+      ),
       pgBossWorker(name, handler, Boss, { batchSize: concurrency, pollingIntervalSeconds: 0.5, ...options }),
     ]
   }
   const { bullWorker } = await import('ambit-di/bullmq')
-  const connection = await bullConnection(place.url)
-  return (handler, { concurrency = 1, options } = {}) => [
-    bullWorker(name, handler, { connection, concurrency, ...options }),
+  await chooseBullBackend(place.url)
+  return (handler, { concurrency = 1, options, url = place.url } = {}) => [
+    bullWorker(name, handler, { connection: bullConnection(url), concurrency, ...options }),
   ]
 }
 
-async function bullConnection(url: string): Promise<{ url: string }> {
+async function chooseBullBackend(url: string): Promise<void> {
   const { createPostgresBackend, setDefaultBackendFactory } = await import('bullmq')
-  const postgres = url.startsWith('postgres')
-  setDefaultBackendFactory(postgres ? createPostgresBackend : undefined)
-  return (postgres ? { connectionString: url, migrate: true } : { url }) as { url: string }
+  // BullMQ 5 has neither.
+  setDefaultBackendFactory?.(url.startsWith('postgres') ? createPostgresBackend : undefined)
+}
+
+function bullConnection(url: string): { url: string } {
+  return (url.startsWith('postgres') ? { connectionString: url, migrate: true } : { url }) as { url: string }
 }
 
 async function openBull(place: Place, name: string): Promise<TestQueue> {
   const { Queue } = await import('bullmq')
-  const queue = new Queue(name, { connection: await bullConnection(place.url) }).on('error', () => {})
+  await chooseBullBackend(place.url)
+  const queue = new Queue(name, { connection: bullConnection(place.url) }).on('error', () => {})
   await queue.waitUntilReady()
   return {
     name,

@@ -12,6 +12,7 @@ import {
 } from 'ambit-di'
 import { CurrentJob } from 'ambit-di/jobs'
 import { openQueue, type Place, type TestJob, type TestQueue, type WorkerSettings } from './queues.ts'
+import { openRelay, type Relay } from './relay.ts'
 
 export class Database {
   open = true
@@ -39,8 +40,13 @@ export interface Call {
 
 export const labelOf = (job: TestJob): string => (job.data as { label: string }).label
 export const never = (): Promise<never> => new Promise(() => {})
+/** Holds up the thread, and so every timer, as a long computation would. */
+export const block = (milliseconds: number): unknown =>
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds)
 export const aborted = (signal: AbortSignal): Promise<unknown> =>
   signal.aborted ? Promise.resolve() : once(signal, 'abort')
+export const untilAborted = ({ signal }: { signal: AbortSignal }): Promise<void> =>
+  aborted(signal).then(() => signal.throwIfAborted())
 
 export class Rig {
   readonly place: Place
@@ -50,6 +56,7 @@ export class Rig {
   /** What the containers gave to `onError`. A test that expects some takes them out. */
   readonly errors: Error[] = []
   readonly #containers: Container[] = []
+  readonly #relays: Relay[] = []
   readonly #changes = new EventEmitter()
 
   constructor(place: Place, queue: TestQueue) {
@@ -63,10 +70,19 @@ export class Rig {
     try {
       await test(rig)
     } finally {
+      for (const relay of rig.#relays) relay.become('up')
       await Promise.allSettled(rig.#containers.map((container) => container.stop({ timeout: 5000 })))
+      for (const relay of rig.#relays) relay.close()
       await rig.queue.close()
     }
     assert.deepEqual(rig.errors, [])
+  }
+
+  /** A way to the queue's server that the test can cut. */
+  async relay(): Promise<Relay> {
+    const relay = await openRelay(this.place.url)
+    this.#relays.push(relay)
+    return relay
   }
 
   note(event: string): void {

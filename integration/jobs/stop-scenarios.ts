@@ -3,7 +3,7 @@ import assert from 'node:assert/strict'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { defineModule, inject, single, type Key } from 'ambit-di'
 import { reaches } from './queues.ts'
-import { aborted, Database, gate, never, rejection, type Rig } from './rig.ts'
+import { aborted, Database, gate, never, rejection, untilAborted, type Rig } from './rig.ts'
 import type { Scenarios } from './scenarios.ts'
 
 /** The deadline passes at once. The grace is long enough for a hand-back on a busy machine. */
@@ -48,7 +48,7 @@ export const onStop: Scenarios = {
 
   async 'past the deadline, hands back a job that throws, also on its last attempt'(rig) {
     const id = await rig.queue.add({ label: 'a' })
-    const container = await rig.start(({ signal }) => aborted(signal).then(() => signal.throwIfAborted()))
+    const container = await rig.start(untilAborted)
     await rig.seen('begin a')
     await rejection(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
     assert.deepEqual(rig.log, ['begin a', 'rollback a', 'database closed'])
@@ -175,7 +175,7 @@ export const onStop: Scenarios = {
   },
 
   async 'takes no job past the deadline, though a hook that hangs holds up its own'(rig) {
-    const definitions = rig.definitions(({ signal }) => aborted(signal).then(() => signal.throwIfAborted()))
+    const definitions = rig.definitions(untilAborted)
     const container = rig.container(definitions)
     class Console {
       constructor(_worker: unknown) {}

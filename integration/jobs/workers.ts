@@ -5,7 +5,7 @@ import { onTestFinished } from 'vitest'
 import { spawnScript, type Child } from '../support/processes.ts'
 import type { PostgresServer } from '../support/servers.ts'
 import { openQueue, type Place, type TestQueue, type WorkerSettings } from './queues.ts'
-import { installPgBoss } from './releases.ts'
+import { installBullMQ, installPgBoss, type Release } from './releases.ts'
 
 export interface WorkerSetup {
   readonly name: string
@@ -24,41 +24,47 @@ export interface Stopped {
 }
 
 const LIBRARIES = {
-  BullMQ: 'bullmq',
-  'pg-boss 10': 'pg-boss',
-  'pg-boss 12': 'pg-boss',
-  'Redis stream': 'stream',
-} as const
+  BullMQ: ['bullmq'],
+  'BullMQ 5': ['bullmq', installBullMQ],
+  'pg-boss 10': ['pg-boss'],
+  'pg-boss 12': ['pg-boss', installPgBoss],
+  'Redis stream': ['stream'],
+} satisfies Record<string, [Place['library'], (() => Release)?]>
 export type Library = keyof typeof LIBRARIES
 
 export class Fleet {
   readonly queue: TestQueue
   readonly #place: Place
   readonly #database: string
+  readonly #node: string | undefined
 
-  private constructor(queue: TestQueue, place: Place, database: string) {
+  private constructor(queue: TestQueue, place: Place, database: string, node: string | undefined) {
     this.queue = queue
     this.#place = place
     this.#database = database
+    this.#node = node
   }
 
   /** The queue lives at `url`, or else in the table's database. All of it is closed when the test ends. */
   static async open(library: Library, postgres: PostgresServer, url?: string): Promise<Fleet> {
     const database = await postgres.createDatabase()
     await query(database, 'create table done (number int, worker text)')
-    const place: Place = { library: LIBRARIES[library], url: url ?? database }
-    // Its workers run under Node 24. This release of pg-boss 12 can make and fill their queue from Node 20 too.
-    const there = library === 'pg-boss 12' ? { ...place, install: installPgBoss().install } : place
-    const queue = await openQueue(there)
+    const [name, install] = LIBRARIES[library]
+    const release = install?.()
+    // Only the workers need that release's Node, and BullMQ 6 can fill the queue of 5.
+    const place: Place = { library: name, url: url ?? database, install: release?.install }
+    const queue = await openQueue(place)
     onTestFinished(() => void queue.close().catch(() => {}))
-    return new Fleet(queue, there, database)
+    return new Fleet(queue, place, database, release?.node)
   }
 
   async start(name: string, setup: Pick<WorkerSetup, 'settings' | 'stop'> = {}): Promise<Child> {
     const place = this.#place
     const all: WorkerSetup = { name, place, queue: this.queue.name, database: this.#database, ...setup }
-    const node = place.install === undefined ? undefined : installPgBoss().node
-    const worker = spawnScript(new URL('fixtures/worker.ts', import.meta.url), { node, args: [JSON.stringify(all)] })
+    const worker = spawnScript(new URL('fixtures/worker.ts', import.meta.url), {
+      node: this.#node,
+      args: [JSON.stringify(all)],
+    })
     onTestFinished(async () => void (await worker.kill('SIGKILL')))
     await worker.waitForLine(/^ready$/, { timeout: 60_000 })
     return worker

@@ -4,7 +4,7 @@ import type { Pair } from '../dsl/keys.ts'
 import type { ScopeKind } from '../dsl/scope-kind.ts'
 import { servers } from '../resolve/ownership.ts'
 import { enter } from '../scope/context.ts'
-import { complete, completeAtOnce, fail, isDiscarded } from '../scope/outcome.ts'
+import { complete, completeAtOnce, fail, isDiscarded, outcomeOf } from '../scope/outcome.ts'
 import { Phase } from '../scope/phases.ts'
 import { abort } from '../scope/signal.ts'
 import { wouldWaitForItself } from '../scope/waiting.ts'
@@ -14,6 +14,7 @@ import { Facade } from './container.ts'
 import type { Core } from './core.ts'
 import type { Scope } from './scope-types.ts'
 import { openChecked, type PublicScope } from './scope.ts'
+import { interrupt } from './stop.ts'
 
 /** A container, as an adapter sees it. */
 export class Host {
@@ -52,6 +53,12 @@ export class Host {
   /** Gives an error that has no caller to `onError`. */
   report(error: unknown): void {
     this.#core.report(error)
+  }
+
+  /** Fails the work of this scope, and aborts its signal. Returns whether that came too late, as the work was done. */
+  interrupt(scope: Scope, error: unknown): boolean {
+    interrupt(scope as PublicScope, error)
+    return outcomeOf(scope as PublicScope).ok || isDiscarded(scope as PublicScope)
   }
 
   /** No scope disposes this server through its symbols, nor an object that inherits from it. */

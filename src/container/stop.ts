@@ -197,6 +197,13 @@ export class Shutdown {
   }
 }
 
+/** Fails work from outside, unless it has committed, and aborts its signal. It is not ended, and closes when it ends. */
+export function interrupt(scope: ScopeNode, error: unknown): void {
+  if (scope.closed) return
+  if (isUnfinished(scope)) fail(scope, error)
+  abort(scope, error)
+}
+
 /** Work that has ended and committed is not failed for what its children or disposers still do. */
 function isUnfinished(scope: ScopeNode): boolean {
   if (scope.isRoot) return false

@@ -7,7 +7,7 @@ import { subtree } from './tree.ts'
 type Node = Writing<'aborted' | 'controller' | 'followed'>
 
 /** The scopes that follow a signal. They share one listener, as Node warns of a leak past ten. */
-const followers = new WeakMap<AbortSignal, Set<ScopeNode>>()
+const followers = new WeakMap<AbortSignal, { readonly scopes: Set<ScopeNode>; readonly listener: () => void }>()
 
 export function signalOf(scope: Node): AbortSignal {
   if (scope.controller === undefined) {
@@ -41,19 +41,23 @@ export function dropSignal(scope: Node): void {
 
 function follow(scope: Node, signal: AbortSignal): void {
   if (signal.aborted) return abort(scope, signal.reason)
-  const scopes = intern(followers, signal, () => new Set<ScopeNode>())
-  if (scopes.size === 0) signal.addEventListener('abort', abortFollowers)
+  // A polyfill does not call its listeners with the signal as `this`.
+  const { scopes, listener } = intern(followers, signal, () => ({
+    scopes: new Set<ScopeNode>(),
+    listener: abortFollowers.bind(undefined, signal),
+  }))
+  if (scopes.size === 0) signal.addEventListener('abort', listener)
   scopes.add(scope)
   scope.followed = signal
 }
 
 function unfollow(scope: Node, signal: AbortSignal): void {
-  const scopes = followers.get(signal)!
+  const { scopes, listener } = followers.get(signal)!
   scopes.delete(scope)
-  if (scopes.size === 0) signal.removeEventListener('abort', abortFollowers)
+  if (scopes.size === 0) signal.removeEventListener('abort', listener)
   scope.followed = undefined
 }
 
-function abortFollowers(this: AbortSignal): void {
-  for (const scope of followers.get(this)!) abort(scope, this.reason)
+function abortFollowers(signal: AbortSignal): void {
+  for (const scope of followers.get(signal)!.scopes) abort(scope, signal.reason)
 }

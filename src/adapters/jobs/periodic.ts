@@ -68,11 +68,8 @@ class PeriodicWorker {
   }
 
   async #run(): Promise<void> {
-    try {
-      await this.#consumer.run(this.#name, [])
-    } catch (error) {
-      this.#consumer.host.report(error)
-    }
+    const ending = await this.#consumer.run(this.#name, [])
+    if (ending.how !== 'done') this.#consumer.host.report(ending.error)
     this.schedule()
   }
 }

@@ -4,7 +4,8 @@ import { checkKey } from '../../dsl/keys.ts'
 import type { Key, Provided, SingleDefinition } from '../../index.ts'
 import { checkNumber, defineWorker } from '../queue/definition.ts'
 import { CurrentJob as AnyJob } from '../queue/job.ts'
-import { PgBossWorker, type Boss } from './worker.ts'
+import type { Boss } from './boss.ts'
+import { PgBossWorker } from './worker.ts'
 
 /** What a job has in every pg-boss release. A handler can declare pg-boss's own, fuller type instead. */
 export interface PgBossJob<Data = unknown> {
@@ -18,7 +19,8 @@ export const CurrentJob = AnyJob as Provided<PgBossJob>
 
 /**
  * What handles a queue's jobs. `handle` gets one job, never an array, and returns that job's output.
- * The signal is the scope's: it aborts when pg-boss takes the job away, and at the shutdown deadline.
+ * The signal is the scope's: it aborts at the shutdown deadline, and when the job expires or is found to be taken away.
+ * The scope of such a job does not complete, whatever `handle` does next.
  */
 export interface PgBossHandler {
   handle(job: PgBossJob, signal: AbortSignal): unknown
@@ -66,7 +68,6 @@ export function pgBossWorker(
     create: (consumer, options, instance) => new PgBossWorker(instance as Boss, queue, consumer, options),
     start: (worker) => worker.start(),
     stop: (worker) => worker.stop(),
-    abandon: (worker) => worker.abandon(),
   }) as SingleDefinition<unknown>
 }
 

@@ -4,10 +4,16 @@ import { invalid } from '../../dsl/arguments.ts'
 import { messageOf } from '../../dsl/errors.ts'
 import type { AnyKey, DefinableKey } from '../../dsl/key-types.ts'
 import { nameOf } from '../../dsl/keys.ts'
-import { injectAsync, type Container } from '../../index.ts'
+import { injectAsync, type Container, type Scope } from '../../index.ts'
 import { runJob } from './job.ts'
+import type { Lease } from './lease.ts'
 
 const ONCE = { once: true }
+
+/** How a run ended. One that is `cut short` failed for the shutdown deadline, which is not the job's own doing. */
+export type Ending =
+  | { readonly how: 'done'; readonly result: unknown }
+  | { readonly how: 'failed' | 'cut short' | 'taken away'; readonly error: unknown }
 
 /** Runs the jobs of one worker, and knows which of them the queue has yet to hear about. */
 export class Consumer {
@@ -26,21 +32,27 @@ export class Consumer {
 
   /**
    * Resolves the handler in a new job scope that follows `cancelled`, and calls its `handle` with `args` and the
-   * scope's signal, which unlike the queue's also aborts at the shutdown deadline.
+   * scope's signal. The loss of `lease` keeps the scope from completing. It ends the lease, and never rejects.
    */
-  run(job: unknown, args: readonly unknown[], cancelled?: AbortSignal): Promise<unknown> {
-    return runJob(this.host, job, cancelled, ({ signal }) => this.#handle(...args, signal))
+  async run(job: unknown, args: readonly unknown[], lease?: Lease, cancelled?: AbortSignal): Promise<Ending> {
+    const handle = (scope: Scope): Promise<unknown> => {
+      lease?.guard((reason) => this.host.interrupt(scope, reason))
+      return this.#handle(...args, scope.signal).finally(() => lease?.check())
+    }
+    try {
+      return { how: 'done', result: await runJob(this.host, job, cancelled, handle) }
+    } catch (error) {
+      if (lease?.loss !== undefined) return { how: 'taken away', error }
+      return { how: this.host.signals.deadline.aborted ? 'cut short' : 'failed', error }
+    } finally {
+      lease?.end()
+    }
   }
 
   async #handle(...args: unknown[]): Promise<unknown> {
     const handler = (await injectAsync(this.#handlerKey as DefinableKey)) as { handle?: unknown } | undefined
     if (typeof handler?.handle === 'function') return handler.handle(...args)
     throw invalid(`${nameOf(this.#handlerKey)}, the handler of ${this.label}, has no handle method. Add one to it.`)
-  }
-
-  /** Past the shutdown deadline, a failure is the deploy's doing and not the job's, so the job is handed back. */
-  get overdue(): boolean {
-    return this.host.signals.deadline.aborted
   }
 
   /** A hook that hangs can hold up the worker's own, and the worker would take and hand back jobs all that time. */
