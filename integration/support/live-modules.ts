@@ -1,4 +1,4 @@
-// What the tests of loading and unloading modules share. The log and the reported errors are emptied before each test.
+// What the tests of loading and unloading modules share.
 import {
   type Container,
   createContainer,
@@ -8,12 +8,11 @@ import {
   single,
   type Token,
 } from 'ambit-di'
-import { beforeEach } from 'vitest'
 import { journal } from './probes.ts'
 
 export const { log, note } = journal()
 export const reported: unknown[] = []
-beforeEach(() => void (log.length = reported.length = 0))
+export const emptyLogs = (): void => void (log.length = reported.length = 0)
 
 export const moduleOf = (...items: (Definition | Module)[]): Module => defineModule('feature', items)
 

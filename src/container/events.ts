@@ -1,6 +1,7 @@
 // What the core publishes on node:diagnostics_channel. Every publisher first asks `channel.hasSubscribers`.
 import { debuglog } from 'node:util'
 import type { Lifetime } from '../dsl/definition-types.ts'
+import { isPromise } from '../dsl/promises.ts'
 import { entryName } from '../graph/messages.ts'
 import { channel, type Maker, type Operation } from '../scope/environment.ts'
 import { scopeLabel } from '../scope/messages.ts'
@@ -91,7 +92,7 @@ export function traced(
     fail(error)
   }
   // A derived promise keeps an unhandled rejection unhandled. One with members of its own cannot be replaced.
-  const isPlain = result instanceof Promise && result.constructor === Promise && Object.keys(result).length === 0
+  const isPlain = isPromise(result) && result.constructor.name === 'Promise' && Object.keys(result).length === 0
   return isPlain ? (result as Promise<unknown>).then(succeed, fail) : succeed(result)
 }
 

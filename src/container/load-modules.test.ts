@@ -1,7 +1,9 @@
 import { all, createContainer, factory, getContainer, optional, single, singleAsync, value } from 'ambit-di'
-import { describe, expect, test } from 'vitest'
-import { log, logged, moduleOf, note, served, started } from '../../integration/support/live-modules.ts'
+import { beforeEach, describe, expect, test } from 'vitest'
+import { emptyLogs, log, logged, moduleOf, note, served, started } from '../../integration/support/live-modules.ts'
 import { gate, tokens } from '../../integration/support/probes.ts'
+
+beforeEach(emptyLogs)
 
 const { A, B, C, Plugin } = tokens()
 const tick = () => new Promise(setImmediate)

@@ -5,6 +5,7 @@ import { checkFunction, checkName, checkOptions, invalid, mismatch, unknownOptio
 import { InjectionError } from '../dsl/errors.ts'
 import type { AnyKey, Checked, Inject, Lazy, Provided, ProvidedValue } from '../dsl/key-types.ts'
 import { checkProvided, checkValues, type Pair, WrappedKey } from '../dsl/keys.ts'
+import { isThenable } from '../dsl/promises.ts'
 import { checkKind, type ScopeKind } from '../dsl/scope-kind.ts'
 import { InjectedLazy } from '../resolve/lazy.ts'
 import { resolve, resolveAsync } from '../resolve/resolve.ts'
@@ -84,7 +85,7 @@ export class PublicScope extends ScopeNode implements Scope {
   }
 
   waitUntil(work: PromiseLike<unknown>): void {
-    if (typeof work?.then !== 'function') throw mismatch('The argument of scope.waitUntil', 'a promise', work)
+    if (!isThenable(work)) throw mismatch('The argument of scope.waitUntil', 'a promise', work)
     waitUntil(this, work)
   }
 

@@ -1,7 +1,18 @@
 import { all, factory, inject, injectAsync, lazy, optional, scoped, single, singleAsync, value } from 'ambit-di'
-import { describe, expect, test } from 'vitest'
-import { log, logged, moduleOf, note, reported, served, started } from '../../integration/support/live-modules.ts'
+import { beforeEach, describe, expect, test } from 'vitest'
+import {
+  emptyLogs,
+  log,
+  logged,
+  moduleOf,
+  note,
+  reported,
+  served,
+  started,
+} from '../../integration/support/live-modules.ts'
 import { fault, gate, tokens } from '../../integration/support/probes.ts'
+
+beforeEach(emptyLogs)
 
 const { A, B, C } = tokens()
 const tick = () => new Promise(setImmediate)

@@ -1,4 +1,5 @@
 import type { InjectionError } from '../dsl/errors.ts'
+import { isPromise } from '../dsl/promises.ts'
 import { isSchema, type Parser, type PropertyKey } from '../dsl/property.ts'
 import { fault, type Path } from './messages.ts'
 
@@ -100,7 +101,7 @@ function readParsed({ fallback }: PropertyKey, parse: Parser, raw: unknown): Rea
   } catch {
     return refused
   }
-  if (result instanceof Promise) {
+  if (isPromise(result)) {
     result.catch(() => {})
     return { problem: 'has an async parser', fix: 'Use a synchronous function or schema.' }
   }

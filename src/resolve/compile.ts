@@ -4,6 +4,7 @@
 // The source is made of fixed text and numbers; classes and plans are passed in. A function names only the plan's
 // own list, so all the source together is linear in the graph. V8 inlines up to a budget of bytecode, so a function
 // leaves out every test that cannot fail in it.
+import { isPromise } from '../dsl/promises.ts'
 import { here, trail } from '../scope/context.ts'
 import { channel } from '../scope/environment.ts'
 import { addSlot } from '../scope/instances.ts'
@@ -59,7 +60,14 @@ function compile(plan: Plan, reach: number): void {
   const { asyncDispose, dispose } = Symbol
   const { source } = plan.entry.recipe
   const given: Record<string, unknown> = { plan, source, here, trail, channel, asyncDispose, dispose }
-  Object.assign(given, { addSlot, findSlot, Construction, promised, handOver: handOver.bind(undefined, plan) })
+  Object.assign(given, {
+    addSlot,
+    findSlot,
+    Construction,
+    isPromise,
+    promised,
+    handOver: handOver.bind(undefined, plan),
+  })
   plan.links.forEach((link, at) => (given[`link${at}`] = link.built ? link.instance : (link.compiled?.build ?? link)))
   try {
     const make = new Function(...Object.keys(given), sourceOf(plan))
@@ -124,7 +132,7 @@ function sourceOf(plan: Plan): string {
       ${when(pending.length > 0, waitForArguments)}
       here.depth = depth + 1
       const instance = ${when(form === 'class', 'new ')}source(${args})
-      ${when(form === 'function', 'if (instance instanceof Promise) throw promised(plan, depth, instance)')}
+      ${when(form === 'function', 'if (isPromise(instance)) throw promised(plan, depth, instance)')}
       ${when(isScoped, `addSlot(scope, plan, ${plan.bit}, instance)`)}
       ${when(form === 'function' && !isHooked(plan), 'if (instance === undefined || instance === null) return instance')}
       ${when(!isHooked(plan), returnUnlessDisposable)}

@@ -8,6 +8,7 @@ import { isForWork } from '../scope/work.ts'
 import { injectorOf } from './injector.ts'
 import { monitor } from './monitor.ts'
 import type { Plan } from './plan.ts'
+import { isView, warnOfView } from './views.ts'
 
 /** Servers that scopes are opened for. They outlive those scopes, and so does what inherits from them. */
 export const servers = new WeakSet<object>()
@@ -57,7 +58,7 @@ export function adopt(
   if (disposer === undefined && otherHook === undefined) return
   const owned = new Owned(plan, instance, keeper, disposer)
   const isNew = form === 'class' && instance instanceof (source as Function)
-  const isFirst = isNew || disposer === undefined || share(owned, scope, values)
+  const isFirst = isNew || disposer === undefined || share(plan, owned, scope, values)
 
   if (scope.closed) return injectorOf(scope).releaseLate(scope, owned)
   if (!isForWork(scope) && isDisposable(instance, plan)) holdForLong(owned)
@@ -75,13 +76,16 @@ export function adoptValue(plan: Plan): void {
  * A function can return what is not new, and that must still be disposed once. Returns whether this is the scope's
  * first record of the instance.
  */
-function share(owned: Owned, scope: ScopeNode, values: readonly Pair[] | undefined): boolean {
-  const { maker, instance, disposer } = owned
+function share(plan: Plan, owned: Owned, scope: ScopeNode, values: readonly Pair[] | undefined): boolean {
+  const { instance, disposer } = owned
   if (Object(instance) !== instance) return true
   const first = recordOf(scope, instance)
   if (disposer === bySymbol) {
-    const isAnothers = maker.entry.recipe.form === 'value' || isHeldAbove(scope, instance as object, values)
-    if (first !== undefined || isAnothers) owned.disposer = undefined
+    const isAnothers = plan.entry.recipe.form === 'value' || isHeldAbove(scope, instance as object, values)
+    const isBorrowed = first !== undefined || isAnothers || isView(plan, scope, instance as object, values)
+    if (isBorrowed === true) owned.disposer = undefined
+    // Once the container stops, what a view could release is about to go anyway.
+    else if (isBorrowed) owned.disposer = () => (scope.isRoot && scope.closed ? bySymbol(instance) : warnOfView(plan))
   } else if (first !== undefined && (first.disposer === bySymbol || first.disposer === disposer)) {
     // The hook takes the symbol's place, and its turn, which comes after all that was built on the instance.
     first.disposer = disposer

@@ -1,5 +1,6 @@
 import type { Lifetime } from '../dsl/definition-types.ts'
 import type { AnyKey } from '../dsl/key-types.ts'
+import { isPromise } from '../dsl/promises.ts'
 import { cycle, entryName, MAX_DEPTH, noDefinition, type Path, tooDeep } from '../graph/messages.ts'
 import type { Entry } from '../graph/registry.ts'
 import { baseDepth, Frame, here, runFrom, storage, trail } from '../scope/context.ts'
@@ -200,7 +201,7 @@ export class Plan implements Link, Maker {
     const made = channel.hasSubscribers
       ? scope.environment.traced('construct', this, scope, () => call(form === 'class', source, args))
       : call(form === 'class', source, args)
-    if (form === 'function' && made instanceof Promise) throw promised(this, depth, made)
+    if (form === 'function' && isPromise(made)) throw promised(this, depth, made)
     return made
   }
 

@@ -2,6 +2,7 @@
 import { invalid } from '../dsl/arguments.ts'
 import type { AnyKey } from '../dsl/key-types.ts'
 import { checkValues, nameOf, type Pair } from '../dsl/keys.ts'
+import { isThenable } from '../dsl/promises.ts'
 import { label } from '../graph/messages.ts'
 import { baseDepth, type Context, Frame, here, runFrom, scopeUnder, storage, trail } from '../scope/context.ts'
 import type { Maker } from '../scope/environment.ts'
@@ -98,7 +99,7 @@ export function promiseOf(key: AnyKey, result: unknown): Promise<unknown> {
 }
 
 function deliverable(key: AnyKey, instance: unknown): unknown {
-  if (typeof (instance as PromiseLike<unknown> | undefined)?.then === 'function') throw thenable(nameOf(key))
+  if (isThenable(instance)) throw thenable(nameOf(key))
   return instance
 }
 

@@ -1,6 +1,7 @@
 // Runs disposers or `onFail` hooks, one at a time. Closing a scope, a failed start, unloading and stopping all go through here.
 import type { Outcome } from '../dsl/definition-types.ts'
 import { bullets, InjectionError, messageOf } from '../dsl/errors.ts'
+import { isThenable } from '../dsl/promises.ts'
 import { label } from '../graph/messages.ts'
 import { enter } from './context.ts'
 import { channel } from './environment.ts'
@@ -85,8 +86,7 @@ export class Disposal implements Purpose {
       try {
         const owned = disposal.#queue[disposal.#at]
         const result = disposal.#hook === 'onDispose' ? disposal.#dispose(owned) : disposal.#rollBack(owned)
-        if (typeof (result as PromiseLike<unknown> | undefined)?.then === 'function' && disposal.#waitFor(result))
-          return
+        if (isThenable(result) && disposal.#waitFor(result)) return
       } catch (error) {
         disposal.#note(error)
       }

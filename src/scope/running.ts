@@ -1,4 +1,5 @@
 // Runs work in a scope, and ends the scope with it.
+import { isThenable } from '../dsl/promises.ts'
 import { tooLate } from './messages.ts'
 import type { ScopeNode } from './node.ts'
 import { fail } from './outcome.ts'
@@ -44,7 +45,7 @@ export function runWork<S extends ScopeNode, R>(scope: S, fn: (scope: S) => R): 
 export function runAsWork<S extends ScopeNode>(scope: S, runner: Runner, fn: (scope: S) => unknown): void {
   try {
     const result = visit(scope, fn, scope)
-    if (typeof (result as PromiseLike<unknown> | undefined)?.then === 'function') awaitResult(scope, runner, result)
+    if (isThenable(result)) awaitResult(scope, runner, result)
     else endWell(scope, runner, result)
   } catch (error) {
     endBadly(scope, error)
