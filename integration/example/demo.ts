@@ -1,6 +1,7 @@
 // `npm run demo`: starts the service, drives it over HTTP, and checks each figure that it reads back.
 import { isDeepStrictEqual } from 'node:util'
-import { Shop, until, type Entry } from './harness/shop.ts'
+import { until } from '../support/load.ts'
+import { Shop, type Entry } from './harness/shop.ts'
 
 let figures = 0
 

@@ -1,33 +1,24 @@
-import { setTimeout as sleep } from 'node:timers/promises'
 import pg from 'pg'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
+import { startClients, until } from '../support/load.ts'
 import { killScripts } from '../support/processes.ts'
 import { hasServers, startPostgres } from '../support/servers.ts'
-import { Shop, until } from './harness/shop.ts'
+import { Shop } from './harness/shop.ts'
 
 /** Clients that order at a steady pace, each time as a new buyer. Every fifth order is rolled back for lack of stock. */
 function startLoad(currentWeb) {
   const outcomes = new Map()
   let buyers = 0
-  let running = true
-  const clients = Array.from({ length: 4 }, async () => {
-    while (running) {
-      const web = currentWeb()
-      if (web) {
-        const buyer = `buyer-${++buyers}`
-        const outcome = await web.order(buyer, buyers % 5 ? { mug: 1 } : { mug: 1, teapot: 3 }).then(
-          ({ status }) => status,
-          ({ code }) => code,
-        )
-        outcomes.set(buyer, outcome)
-      }
-      await sleep(250)
-    }
+  const stop = startClients(4, 250, async () => {
+    const web = currentWeb()
+    if (!web) return
+    const buyer = `buyer-${++buyers}`
+    const outcome = await web.order(buyer, buyers % 5 ? { mug: 1 } : { mug: 1, teapot: 3 }).then(
+      ({ status }) => status,
+      ({ code }) => code,
+    )
+    outcomes.set(buyer, outcome)
   })
-  const stop = () => {
-    running = false
-    return Promise.all(clients)
-  }
   return { outcomes, stop }
 }
 

@@ -1,13 +1,10 @@
 // The service seen from outside: a child process, its HTTP port and its log.
-import { request, type IncomingMessage } from 'node:http'
 import { json } from 'node:stream/consumers'
-import { setTimeout as sleep } from 'node:timers/promises'
+import { PATIENCE, send, until } from '../../support/load.ts'
 import { spawnScript, type Child } from '../../support/processes.ts'
 import type { Order } from '../service/orders/orders.ts'
 import type { Items } from '../service/orders/stock.ts'
 import type { Commands } from './probed-main.ts'
-
-const PATIENCE = 90_000
 
 /** A line of the service's log. */
 export interface Entry {
@@ -90,20 +87,7 @@ export class Shop {
     signal = AbortSignal.timeout(PATIENCE),
   ): Promise<Reply<Body>> {
     const headers = { 'x-user': user, 'content-type': 'application/json' }
-    const response = await new Promise<IncomingMessage>((resolve, reject) => {
-      request(this.#url + path, { method, headers, signal }, resolve)
-        .on('error', reject)
-        .end(JSON.stringify(body))
-    })
+    const response = await send(this.#url + path, { method, headers, signal }, JSON.stringify(body))
     return { status: response.statusCode!, body: (await json(response)) as Body }
-  }
-}
-
-/** Asks again and again, for what no event announces. */
-export async function until(what: string, holds: () => boolean | Promise<boolean>): Promise<void> {
-  const deadline = Date.now() + PATIENCE
-  while (!(await holds())) {
-    if (Date.now() > deadline) throw new Error(`Gave up waiting for ${what}.`)
-    await sleep(50)
   }
 }
