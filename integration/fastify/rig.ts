@@ -6,7 +6,7 @@ import { createContainer, defineModule, inject, scoped, single, type Container, 
 import { ambit, CurrentRequest, type AmbitOptions } from 'ambit-di/fastify'
 import Fastify, { type FastifyInstance, type FastifyServerOptions } from 'fastify'
 import { onTestFinished } from 'vitest'
-import { host, send, type Protocol, type Received, type Sending, type Sent } from './clients.ts'
+import { host, latch, send, type Latch, type Protocol, type Received, type Sending, type Sent } from './clients.ts'
 
 export class Database {
   open = true
@@ -28,6 +28,13 @@ export class Transaction {
 
 /** A scoped object with nothing to commit. */
 export class Visit extends Transaction {}
+
+/** It stands for a row that is locked until its scope commits or rolls back. */
+export class Lock {
+  readonly released: Latch = latch()
+  /** What its `onFail` hook got, once for each call. */
+  readonly failures: unknown[] = []
+}
 
 export class Ledger {
   readonly built: Transaction[] = []
@@ -51,6 +58,7 @@ export class Ledger {
           transaction.commits++
         })
         .onDispose(dispose),
+      scoped(Lock).onFail((lock, error) => (lock.failures.push(error), lock.released.open())),
       scoped(Visit, [CurrentRequest], ({ url }) => note(new Visit(url))).onDispose(dispose),
     ])
     this.container = createContainer({ modules: [module], onError: (error) => void this.errors.push(error) })

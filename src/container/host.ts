@@ -4,7 +4,7 @@ import type { Pair } from '../dsl/keys.ts'
 import type { ScopeKind } from '../dsl/scope-kind.ts'
 import { servers } from '../resolve/ownership.ts'
 import { enter } from '../scope/context.ts'
-import { complete, completeAtOnce, fail, isDiscarded, outcomeOf } from '../scope/outcome.ts'
+import { canCompleteAtOnce, complete, completeAtOnce, fail, isDiscarded, outcomeOf } from '../scope/outcome.ts'
 import { Phase } from '../scope/phases.ts'
 import { abort } from '../scope/signal.ts'
 import { wouldWaitForItself } from '../scope/waiting.ts'
@@ -110,13 +110,15 @@ export class Work implements Caller {
     abort(this.scope as PublicScope, reason)
   }
 
-  /**
-   * Completes the scope if no hook waits, and says whether a success may go out now: it has completed, or was
-   * discarded. If not, call `complete`.
-   */
-  completeAtOnce(): boolean {
+  /** Whether a success must wait for `complete`. If not, the scope has no hook to run, or was discarded. */
+  get mustWait(): boolean {
     const scope = this.scope as PublicScope
-    return completeAtOnce(scope) || (isDiscarded(scope) && scope.completion === undefined)
+    return isDiscarded(scope) ? scope.completion !== undefined : !canCompleteAtOnce(scope)
+  }
+
+  /** Completes the scope if no hook waits, and says whether a success may go out now. If not, call `complete`. */
+  completeAtOnce(): boolean {
+    return completeAtOnce(this.scope as PublicScope) || !this.mustWait
   }
 
   /** Resolves once a success may go out. It rejects with the error of a failed commit, or of an earlier failure. */

@@ -124,10 +124,13 @@ export function beginsCompletion(scope: ScopeNode): boolean {
   return true
 }
 
+export function canCompleteAtOnce(scope: ScopeNode): boolean {
+  return scope.incomplete === 0 && scope.completion === undefined && scope.failure === undefined && !scope.closed
+}
+
 /** Completes the scope if that takes no hook, and says whether it did. */
 export function completeAtOnce(scope: Node): boolean {
-  if (scope.incomplete > 0 || scope.completion !== undefined || scope.failure !== undefined || scope.closed)
-    return false
+  if (!canCompleteAtOnce(scope)) return false
   succeed(scope)
   return true
 }

@@ -33,6 +33,7 @@ export interface Success {
  *     reply      due        the app has yet to give one, so code that shows no promise may be at work on it
  *                given      it has given one, or none will come. An error handler makes one due again
  *                refused    it has given a failure, whose status the response may not show
+ *                written    it has reached the response, so no hook is on the way to it any more
  *
  *     commit     none       none runs
  *                running    a success waits for the `onComplete` hooks
@@ -49,13 +50,14 @@ export interface Success {
  *
  * The scope ends once the response is not open and no handler or task runs, however long that takes. Callbacks, a due
  * reply and a stream that has yet to close are then waited for until `abandonAfter` has passed.
+ * A scope that has failed rolls back sooner: once no handler runs, and the reply has been written or has finished.
  */
 export abstract class Exchange {
   readonly work: Work
   readonly #owner: Owner
 
   #response: 'open' | 'finished' | 'lost' = 'open'
-  #reply: 'due' | 'given' | 'refused' = 'due'
+  #reply: 'due' | 'given' | 'refused' | 'written' = 'due'
   #commit: 'none' | 'running' | 'failed' = 'none'
   #phase: 'open' | 'deferred' | 'timed' | 'ended' = 'open'
 
@@ -174,14 +176,23 @@ export abstract class Exchange {
     this.fail(new Error('The request ended before its handler had replied.'))
   }
 
-  /** Call before a reply's first byte. It completes the scope if that takes no wait. If it says yes, call `commit`. */
+  /** Ask before a reply's first byte. If it says yes, call `commit`; if no, write the reply and call `written`. */
   needsCommit(status: number): boolean {
-    return !this.#hasThrown && status < 400 && !this.work.completeAtOnce()
+    return !this.#hasThrown && status < 400 && !this.isCommitting && this.work.mustWait
+  }
+
+  /** The response has accepted the reply, or the stream that is its body. A success now completes the scope. */
+  written(): void {
+    if (this.#reply !== 'due') this.#reply = 'written'
+    // Whoever wrote it may use the scope until it returns.
+    if (this.#hasThrown || this.status >= 400) this.checkSoon()
+    else this.work.completeAtOnce()
   }
 
   /** Completes the scope, and then has the reply sent or taken back. Call it with the scope current. */
   commit(success: Success): void {
     this.#commit = 'running'
+    this.#reply = 'written'
     this.beginTask()
     this.work.complete().then(
       () => this.#endCommit(success, undefined),
@@ -253,6 +264,10 @@ export abstract class Exchange {
     return this.#tasks > 0 || this.runningHandlers > 0
   }
 
+  get #hasActiveStream(): boolean {
+    return this.#streams !== undefined && [...this.#streams].some(isActive)
+  }
+
   #enterPhase(phase: 'open' | 'deferred' | 'timed' | 'ended'): void {
     if (this.#phase === 'timed') this.#owner.stopTimer(this)
     this.#phase = phase
@@ -260,7 +275,10 @@ export abstract class Exchange {
 
   #endCommit(success: Success, error: unknown): void {
     this.#commit = error === undefined ? 'none' : 'failed'
-    if (error !== undefined) this.#isStreamed = false
+    if (error !== undefined) {
+      this.#isStreamed = false
+      this.replied()
+    }
     try {
       if (error === undefined) success.send()
       else success.takeBack(error)
@@ -271,14 +289,28 @@ export abstract class Exchange {
   }
 
   #decide(): void {
-    if (this.#response === 'open' || this.hasEnded) return
+    if (this.hasEnded) return
     this.#enterPhase('open')
-    if (this.#isRunning) return
+    if (this.#response === 'open' || this.#isRunning) return this.#allowRollback()
     this.onIdle()
-    const awaitsCallback =
-      this.isReplyDue || this.#callbacks > 0 || (this.#streams !== undefined && [...this.#streams].some(isActive))
-    if (awaitsCallback && this.#owner.startTimer(this)) this.#enterPhase('timed')
-    else this.#end()
+    const awaitsCallback = this.isReplyDue || this.#callbacks > 0 || this.#hasActiveStream
+    if (!awaitsCallback || !this.#owner.startTimer(this)) return this.#end()
+    this.#enterPhase('timed')
+    this.#allowRollback()
+  }
+
+  /** Later hooks, `waitUntil` work and the response that is queued ahead may all be waiting for the scope's locks. */
+  #allowRollback(): void {
+    if (this.#handlers > 0 || this.isReplyDue || this.isCommitting) return
+    const isOut =
+      this.#response === 'finished' ? !this.#hasActiveStream : this.#reply === 'written' && !this.#isStreamed
+    if (!isOut) return
+    this.#failIfRefused()
+    this.work.handlerEnded()
+  }
+
+  #failIfRefused(): void {
+    if (this.#reply === 'refused' || this.status >= 400) this.work.fail(undefined)
   }
 
   #end(): void {
@@ -287,7 +319,7 @@ export abstract class Exchange {
       if (this.hasClientLeft || this.#streamError()) this.fail(this.#cutShort())
     }
     this.#enterPhase('ended')
-    if (this.#reply === 'refused' || this.status >= 400) this.work.fail(undefined)
+    this.#failIfRefused()
     this.work.end(this.#owner.release)
   }
 

@@ -6,7 +6,7 @@ import { removeSuccessHeaders, statusOf, SUCCESS_HEADERS } from '../exchange/fai
 import { HeldResponse } from '../exchange/held-response.ts'
 import { isNodeStream } from '../exchange/streams.ts'
 import { exchangeOf, type FastifyExchange } from './exchange.ts'
-import { isResponse, isSendable, streamOf } from './payload.ts'
+import { isResponse, streamOf } from './payload.ts'
 
 type Done = (error?: unknown) => void
 
@@ -36,13 +36,13 @@ function send(exchange: FastifyExchange, reply: FastifyReply, payload: unknown, 
   let stream: Readable | ReadableStream | undefined
   if (typeof payload !== 'string') {
     if (isResponse(payload)) status = payload.status
-    if (!isSendable(payload, status)) return done()
     stream = streamOf(payload)
     if (stream !== undefined) exchange.beginStream()
     if (isNodeStream(stream)) exchange.follow(stream)
   }
-  if (exchange.isCommitting || !exchange.needsCommit(status)) work.enter(done)
-  else work.enter(begin, new HeldReply(exchange, stream, done))
+  if (exchange.needsCommit(status)) return work.enter(begin, new HeldReply(exchange, stream, done))
+  work.enter(done)
+  exchange.written()
 }
 
 const begin = (reply: HeldReply): void => reply.begin()

@@ -81,7 +81,7 @@ export class FastifyExchange extends NodeExchange {
   conclude(call: object, how: 'threw' | 'passed' | 'returned', result: unknown): void {
     if (how === 'threw') this.fail(result)
     if (this.#latestHandler !== call || !this.isReplyDue) return
-    if (how === 'threw') this.expectNoReply()
+    if (how === 'threw') this.#giveNoReply()
     else if (this.#wake !== 'none' && result === undefined) return
     else if (how === 'returned') this.repliedWith(result)
     // The timeout's reply has gone out, so Fastify calls nothing more.
@@ -149,6 +149,12 @@ export class FastifyExchange extends NodeExchange {
   protected override onLateReply(payload?: unknown): void {
     if (!this.isEmptyReply) this.repliedWith(payload)
     this.checkSoon()
+  }
+
+  #giveNoReply(): void {
+    this.expectNoReply()
+    // No error handler follows a hijack, and the response may stay open for long.
+    if (this.reply.sent) this.written()
   }
 
   /** Fastify drops a reply that comes while the timeout's own is under way, so only counting shows that it has come. */

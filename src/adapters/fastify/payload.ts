@@ -11,10 +11,3 @@ export function streamOf(payload: unknown): Readable | ReadableStream | undefine
   const body = isResponse(payload) ? payload.body : payload
   return isNodeStream(body) || isWebStream(body) ? body : undefined
 }
-
-/** Whether Fastify can write what the `onSend` hooks left. It answers anything else with an error. */
-export function isSendable(payload: unknown, status: number): boolean {
-  if (typeof payload === 'string' || payload === undefined || payload === null || status === 204) return true
-  if (isResponse(payload)) return !payload.bodyUsed && !payload.body?.locked
-  return Buffer.isBuffer(payload) || isNodeStream(payload) || (isWebStream(payload) && !payload.locked)
-}
