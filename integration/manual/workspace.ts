@@ -4,7 +4,11 @@ import { tmpdir } from 'node:os'
 import { dirname, join, posix } from 'node:path'
 import { buildPackage, checkout, tsc } from '../support/package.ts'
 import { Child } from '../support/processes.ts'
+import { installLibraries } from '../transactions/install.ts'
 import type { Example, Page } from './pages.ts'
+
+/** The pages whose examples import what the main install leaves out. */
+const SIDE_INSTALLS: Readonly<Record<string, () => string>> = { 'docs/transactions.md': installLibraries }
 
 export class Workspace {
   readonly #root: string = realpathSync(mkdtempSync(join(tmpdir(), 'ambit-manual-')))
@@ -16,6 +20,10 @@ export class Workspace {
     if (fixtures !== undefined) cpSync(fixtures, join(this.#root, 'fixtures'), { recursive: true })
     symlinkSync(join(checkout, 'node_modules'), join(this.#root, 'node_modules'), 'junction')
     const files = pages.flatMap((page) => page.examples.map((example) => this.#write(page, example)))
+    for (const { path } of pages.filter(({ path }) => path in SIDE_INSTALLS)) {
+      const installed = join(SIDE_INSTALLS[path](), 'node_modules')
+      symlinkSync(installed, join(this.#root, 'manual', path, 'node_modules'), 'junction')
+    }
     const { compilerOptions } = JSON.parse(readFileSync(join(checkout, 'tsconfig.json'), 'utf8'))
     const config = {
       compilerOptions: { ...compilerOptions, paths: {}, noEmit: false, rootDir: '.' },

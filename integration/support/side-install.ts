@@ -8,20 +8,29 @@ import { join } from 'node:path'
 
 const cache = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'ambit-di')
 
+/** What an install needs beyond its packages, such as generated code. */
+export interface SetUp {
+  /** Written into the folder. A change in them makes a new install. */
+  readonly files: Readonly<Record<string, string>>
+  run(folder: string): void
+}
+
 /** Returns a folder whose `node_modules` holds these packages. It installs them on the first call, and keeps them. */
-export function sideInstall(dependencies: Readonly<Record<string, string>>): string {
+export function sideInstall(dependencies: Readonly<Record<string, string>>, setUp?: SetUp): string {
   const manifest = JSON.stringify({ private: true, type: 'module', dependencies })
-  const folder = join(cache, createHash('sha256').update(manifest).digest('hex').slice(0, 16))
+  const files = { 'package.json': manifest, ...setUp?.files }
+  const folder = join(cache, createHash('sha256').update(Object.values(files).join('\n')).digest('hex').slice(0, 16))
   if (existsSync(folder)) return folder
 
   mkdirSync(cache, { recursive: true })
   const draft = mkdtempSync(`${folder}-`)
   try {
-    writeFileSync(join(draft, 'package.json'), manifest)
+    for (const [name, text] of Object.entries(files)) writeFileSync(join(draft, name), text)
     execFileSync('npm', ['install', '--ignore-scripts', '--no-audit', '--no-fund', '--loglevel=error'], {
       cwd: draft,
       stdio: ['ignore', 'ignore', 'inherit'],
     })
+    setUp?.run(draft)
     // Another process may have finished the same install meanwhile.
     if (!existsSync(folder)) renameSync(draft, folder)
   } finally {

@@ -1,0 +1,10 @@
+// Nothing is imported from any database library: each shorthand reads its types from the keys that it is given.
+export { drizzleTransaction } from './drizzle.ts'
+export { knexTransaction } from './knex.ts'
+export { kyselyTransaction } from './kysely.ts'
+export { mikroOrmTransaction } from './mikro-orm.ts'
+export { pgTransaction } from './pg.ts'
+export { postgresTransaction } from './postgres.ts'
+export { prismaTransaction } from './prisma.ts'
+export { transaction } from './transaction.ts'
+export { typeormTransaction } from './typeorm.ts'

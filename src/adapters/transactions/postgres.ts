@@ -1,0 +1,93 @@
+import type { AnyKey, DefinableKey } from '../../dsl/key-types.ts'
+import type { Inject, ScopedDefinition } from '../../index.ts'
+import type { Guard } from './guard.ts'
+import { overlay } from './overlay.ts'
+import {
+  type DatabaseKey,
+  defineShorthand,
+  hasMethods,
+  type Library,
+  type OptionsOrKey,
+  type TransactionKey,
+} from './shorthand.ts'
+
+type SqlOf<Root> = Root extends { reserve: unknown; begin(options: string, run: (sql: infer T) => never): unknown }
+  ? T
+  : never
+
+type Method = (...args: unknown[]) => unknown
+
+export interface Sql extends Method {
+  begin(...args: unknown[]): Promise<unknown>
+}
+
+/** A query is sent when it is awaited, by a call of its `handler`. */
+interface Query {
+  readonly strings: readonly string[]
+  handler(query: Query): void
+  reject(error: unknown): void
+}
+
+export function isPostgresPool(sql: unknown): boolean {
+  return hasMethods(sql, 'begin', 'reserve', 'unsafe')
+}
+
+/** postgres.js notices a failed statement and a silent rollback by itself, so the guard only has to refuse. */
+export function guardSql(guard: Guard, sql: Sql, nested: boolean = false): Sql {
+  const members = sql as unknown as Record<string, Method | undefined>
+  const guardQuery = (made: unknown): unknown => {
+    const query = made as Query
+    const { handler } = query
+    // `sql(…)` also makes identifiers and lists of values.
+    if (typeof handler !== 'function') return made
+    const judge = (): void => {
+      try {
+        guard.admit(query.strings[0])
+      } catch (error) {
+        return query.reject(error)
+      }
+      handler(query)
+    }
+    query.handler = Object.assign(judge, handler)
+    return query
+  }
+
+  const overrides = Object.assign((...args: unknown[]) => guardQuery(sql(...args)), {} as Record<string, Method>)
+  const replace = (name: string, wrap: (method: Method, args: unknown[]) => unknown): void => {
+    const method = members[name]
+    if (method !== undefined) overrides[name] = (...args) => wrap(method, args)
+  }
+  for (const name of ['unsafe', 'file', 'batch']) replace(name, (method, args) => guardQuery(method(...args)))
+  for (const name of ['savepoint', 'begin', 'notify']) {
+    replace(name, async (method, args) => {
+      guard.admit()
+      const inner = (arg: unknown): unknown =>
+        typeof arg === 'function' ? (child: Sql): unknown => arg(guardSql(guard, child, true)) : arg
+      return method(...args.map(inner))
+    })
+  }
+  // After either of these on the outermost transaction, `begin` resolves though nothing has committed.
+  replace('rollback', async (method) => {
+    guard.admit(nested ? 'rollback to' : 'rollback')
+    return method()
+  })
+  replace('prepare', () => guard.admit('commit'))
+  return overlay(sql, overrides)
+}
+
+const postgres: Library<Sql, string> = {
+  verb: 'postgresTransaction',
+  expected: 'what postgres() returns',
+  optionsAre: 'string',
+  fits: isPostgresPool,
+  run: (guard, sql, mode = '') => sql.begin(mode, (inner: Sql) => guard.hold(guardSql(guard, inner))),
+}
+
+/** Defines a transaction per scope on postgres.js. `options` is the mode of `sql.begin`, such as `'read only'`. */
+export function postgresTransaction<K extends DefinableKey, D extends AnyKey>(
+  key: TransactionKey<K, SqlOf<Inject<D>>>,
+  sql: DatabaseKey<D, SqlOf<Inject<D>>, 'what postgres() returns'>,
+  options?: OptionsOrKey<string>,
+): ScopedDefinition<Inject<K>> {
+  return defineShorthand(postgres, key, sql, options) as never
+}
