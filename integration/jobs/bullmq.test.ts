@@ -10,10 +10,10 @@ import { everyBull } from './bullmq-scenarios.ts'
 import { openQueue, reaches, type Place } from './queues.ts'
 import { installBullMQ, testInRelease } from './releases.ts'
 import { aborted, block, never, rejection, Rig, untilAborted } from './rig.ts'
-import { everyQueue } from './scenarios.ts'
+import { everyQueue, overNetwork } from './scenarios.ts'
 import { HURRY, onStop } from './stop-scenarios.ts'
 
-const scenarios = { ...everyQueue, ...onStop }
+const scenarios = { ...everyQueue, ...overNetwork, ...onStop }
 const onRedis = { ...scenarios, ...everyBull }
 
 describe.skipIf(!hasServers('redis'))('bullWorker on Redis', () => {

@@ -6,11 +6,11 @@ import { installPgBoss, testInRelease } from './releases.ts'
 import { everyBoss, newBoss, newestBoss, pooledBoss } from './pg-boss-scenarios.ts'
 import { embedded, openQueue, reaches, type Place, type TestJob } from './queues.ts'
 import { block, labelOf, never, rejection, Rig } from './rig.ts'
-import { everyQueue } from './scenarios.ts'
+import { everyQueue, overNetwork } from './scenarios.ts'
 import { HURRY, onStop } from './stop-scenarios.ts'
 
 const scenarios = { ...everyQueue, ...onStop, ...everyBoss }
-const pooled = { ...scenarios, ...pooledBoss }
+const pooled = { ...scenarios, ...overNetwork, ...pooledBoss }
 
 describe.skipIf(!hasServers('postgres'))('on PostgreSQL', () => {
   let postgres: PostgresServer

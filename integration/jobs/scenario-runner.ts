@@ -4,10 +4,19 @@ import { everyBull } from './bullmq-scenarios.ts'
 import { everyBoss, newBoss, newestBoss, pooledBoss } from './pg-boss-scenarios.ts'
 import { openQueue, useRelease, type Place } from './queues.ts'
 import { Rig } from './rig.ts'
-import { everyQueue } from './scenarios.ts'
+import { everyQueue, overNetwork } from './scenarios.ts'
 import { onStop } from './stop-scenarios.ts'
 
-const scenarios = { ...everyQueue, ...onStop, ...everyBull, ...everyBoss, ...pooledBoss, ...newBoss, ...newestBoss }
+const scenarios = {
+  ...everyQueue,
+  ...overNetwork,
+  ...onStop,
+  ...everyBull,
+  ...everyBoss,
+  ...pooledBoss,
+  ...newBoss,
+  ...newestBoss,
+}
 const place = JSON.parse(process.argv[2]) as Place
 useRelease(place)
 // One queue alone first, which makes the schema.

@@ -8,6 +8,30 @@ import type { Call, Rig } from './rig.ts'
 
 export type Scenarios = Record<string, (rig: Rig) => Promise<void>>
 
+/** What holds where the queue has a server. */
+export const overNetwork: Scenarios = {
+  async 'fails its health check while its server is frozen or down, and recovers with it'(rig) {
+    const relay = await rig.relay()
+    const container = await rig.start(() => {}, { url: relay.url })
+    const recovered = async (): Promise<void> => {
+      for (const giveUp = Date.now() + 20_000; !(await container.health()).ok; await sleep(50)) {
+        assert.ok(Date.now() < giveUp, 'It does not recover.')
+      }
+    }
+    await recovered()
+    for (const outage of ['frozen', 'down'] as const) {
+      relay.become(outage)
+      const { ok, checks } = await container.health({ timeout: 200 })
+      assert.equal(ok, false)
+      assert.match(checks.map(({ key }) => key).join(), /^\w*Worker\[queue-[^,]+$/)
+      relay.become('up')
+      await recovered()
+    }
+    await container.stop()
+    for (const { message } of rig.errors.splice(0)) assert.match(message, /had an error|could not fetch/)
+  },
+}
+
 export const everyQueue: Scenarios = {
   async 'runs each job in a job scope of its own, with a new handler'(rig) {
     const ids = await Promise.all(['a', 'b', 'c'].map((label) => rig.queue.add({ label })))

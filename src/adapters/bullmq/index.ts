@@ -4,7 +4,7 @@ import { invalid } from '../../dsl/arguments.ts'
 import type { Key, Provided, SingleDefinition } from '../../index.ts'
 import { checkNumber, defineWorker } from '../queue/definition.ts'
 import { CurrentJob as AnyJob } from '../queue/job.ts'
-import { checkVersion } from './versions.ts'
+import { checkServer, checkVersion } from './versions.ts'
 import { ScopedWorker } from './worker.ts'
 
 /** The BullMQ job that the current scope was opened for. It is the same key as in `ambit-di/jobs`. */
@@ -51,6 +51,7 @@ export function bullWorker(
     create: (consumer, options) => new ScopedWorker(queue, consumer, options),
     start: (worker) => ScopedWorker.start(worker as ScopedWorker),
     stop: (worker) => worker.close(),
+    check: checkServer,
     abandon: (worker) => ScopedWorker.abandon(worker as ScopedWorker),
   })
   if (queue.includes(':')) throw invalid(`bullWorker(${queue}) has a colon in its queue name, which BullMQ forbids.`)

@@ -11,7 +11,8 @@ export function checkVersion(where: string): void {
 
 /** A worker's connections, as one. */
 interface Server {
-  /** Any read that has to ask the server. */
+  /** Only on Redis. */
+  readonly client?: Promise<{ readonly status: string }>
   isMaxed(): Promise<unknown>
   close(force: boolean): Promise<unknown>
   disconnect(): Promise<unknown>
@@ -41,10 +42,19 @@ export function serverOf(worker: bullmq.Worker): Server {
   const connections = connectionsOf(worker)
   if (connections === undefined) return worker.getBackend()
   return {
+    client: (worker as unknown as Worker5).connection.client,
     isMaxed: () => (worker as unknown as Worker5).scripts.isMaxed(),
     close: (force) => Promise.all(connections.map((connection) => connection.close(force))),
     disconnect: () => Promise.all(connections.map((connection) => connection.disconnect())),
   }
+}
+
+/** Resolves once the server has answered a small read. */
+export async function checkServer(worker: bullmq.Worker): Promise<void> {
+  const server = serverOf(worker)
+  // A command would wait for the connection, and a later `close` for the command.
+  if (/connecting|close|end/.test((await server.client)?.status ?? '')) throw new Error('Redis is not connected.')
+  await server.isMaxed()
 }
 
 export function isOnPostgres(worker: bullmq.Worker): boolean {

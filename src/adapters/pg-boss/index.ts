@@ -68,6 +68,7 @@ export function pgBossWorker(
     create: (consumer, options, instance) => new PgBossWorker(instance as Boss, queue, consumer, options),
     start: (worker) => worker.start(),
     stop: (worker) => worker.stop(),
+    check: (worker) => worker.checkQueue(),
   }) as SingleDefinition<unknown>
 }
 

@@ -40,7 +40,7 @@ export class PgBossWorker {
   }
 
   async start(): Promise<void> {
-    await this.#checkQueue()
+    await this.checkQueue()
     if (this.#stopping.signal.aborted) return
     const options = { ...this.#options, includeMetadata: true }
     if (knowsAttempts(this.#boss)) {
@@ -57,7 +57,7 @@ export class PgBossWorker {
   }
 
   // pg-boss 10 answers a fetch with no jobs if it is not started or the queue is missing, and so would idle for ever.
-  async #checkQueue(): Promise<void> {
+  async checkQueue(): Promise<void> {
     const where = this.#consumer.label
     const queue = await this.#boss.getQueue(this.#queue).catch((cause: unknown) => {
       const advice = 'Its pg-boss must be started, and able to reach the database'

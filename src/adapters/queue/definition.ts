@@ -24,6 +24,8 @@ export interface WorkerRecipe<Worker, Options> {
   start(worker: Worker): unknown
   /** Takes no more jobs. It is called more than once, and also where `start` has not been or has not ended. */
   stop(worker: Worker): unknown
+  /** Throws or hangs while the queue's server does not answer. */
+  check?(worker: Worker): Promise<void>
   /** Lets go of the connections and timers that a `stop` which hangs on a dead server still holds. */
   abandon?(worker: Worker): void
 }
@@ -66,13 +68,14 @@ export function defineWorker<Worker extends object, Options>(
     list: AnyKey[],
     source: typeof create,
   ) => SingleDefinition<Worker>
-  return define(named(key, name), list, create)
+  const definition = define(named(key, name), list, create)
     .onStart((worker) => {
       consumers.get(worker)!.stopAtDeadline(() => stop(worker))
       return recipe.start(worker)
     })
     .onStop(stop)
     .onDispose((worker) => consumers.get(worker)!.release(stop(worker), () => recipe.abandon?.(worker)))
+  return recipe.check === undefined ? definition : definition.onCheck(recipe.check)
 }
 
 /** Accepts `undefined`, which stands for the default. */
