@@ -1,4 +1,5 @@
 import { messageOf } from '../dsl/errors.ts'
+import { entryName } from '../graph/messages.ts'
 import type { Properties } from '../graph/properties.ts'
 import type { Registry } from '../graph/registry.ts'
 import type { Injector } from '../resolve/injector.ts'
@@ -7,9 +8,8 @@ import { Wiring } from '../resolve/wiring.ts'
 import { Deadline } from '../scope/deadline.ts'
 import { channel, type Maker, type Operation } from '../scope/environment.ts'
 import type { Owned } from '../scope/instances.ts'
-import { outcomeOf } from '../scope/outcome.ts'
 import type { Container, ContainerState } from './container-types.ts'
-import { publish, traced } from './events.ts'
+import { noteForEnd, publish, publishScope, traced } from './events.ts'
 import { releaseLate } from './late-instances.ts'
 import { PublicScope } from './scope.ts'
 import type { Shutdown } from './stop.ts'
@@ -69,7 +69,11 @@ export class Core implements Injector {
   }
 
   publishScope(phase: 'start' | 'end', scope: PublicScope): void {
-    publish({ type: 'scope', phase, container: this.container, scope, ...(phase === 'end' && outcomeOf(scope)) })
+    publishScope(phase, scope)
+  }
+
+  noteFailedCommit(scope: PublicScope, maker: Maker): void {
+    noteForEnd(scope, { failedCommit: entryName(maker.entry) })
   }
 
   traced(type: Operation, maker: Maker, scope: PublicScope, run: () => unknown, method?: string): unknown {

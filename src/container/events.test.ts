@@ -138,3 +138,17 @@ test('NODE_DEBUG=ambit prints one line for each, and no error text', () => {
   ])
   expect(run('')).toBe('')
 })
+
+test("a scope's end says whether it was discarded, and whose commit failed", async () => {
+  const events = listen(({ type, phase }) => type === 'scope' && phase === 'end')
+  const container = containerOf(scoped(A, () => 1).onComplete(() => Promise.reject('refused')))
+  await container.runInScope((scope) => scope.discard('dry run'))
+  await container.runInScope(() => inject(A)).catch(() => {})
+  await container.runInScope(() => {})
+  const end = { type: 'scope', phase: 'end', container, scope: expect.anything() }
+  expect(events).toStrictEqual([
+    { ...end, ok: false, error: 'dry run', discarded: true },
+    { ...end, ok: false, error: 'refused', failedCommit: 'A' },
+    { ...end, ok: true },
+  ])
+})

@@ -2,9 +2,11 @@
 import { debuglog } from 'node:util'
 import type { Lifetime } from '../dsl/definition-types.ts'
 import { isPromise } from '../dsl/promises.ts'
+import { NamedKey, nameOf } from '../dsl/keys.ts'
 import { entryName } from '../graph/messages.ts'
 import { channel, type Maker, type Operation } from '../scope/environment.ts'
 import { scopeLabel } from '../scope/messages.ts'
+import { isDiscarded, outcomeOf } from '../scope/outcome.ts'
 import type { Container, ContainerState } from './container-types.ts'
 import type { Scope } from './scope-types.ts'
 import type { PublicScope } from './scope.ts'
@@ -18,6 +20,8 @@ export interface InstanceEvent {
   readonly container: Container
   readonly scope: Scope | undefined
   readonly key: string
+  /** For a named key: `key` without its qualifier. */
+  readonly unqualifiedKey?: string
   readonly lifetime: Lifetime
   readonly module: string
   readonly method?: string
@@ -36,6 +40,12 @@ export interface ScopeEvent {
   /** At the end: the scope's outcome. */
   readonly ok?: boolean
   readonly error?: unknown
+  /** At the end, if its work discarded it and then ended well. `error` is the reason that it gave. */
+  readonly discarded?: true
+  /** At the end, if an `onComplete` hook threw: the key of that hook's instance. */
+  readonly failedCommit?: string
+  /** At the end of a request's scope: the status of its response. */
+  readonly status?: number
 }
 
 export interface StateEvent {
@@ -56,6 +66,20 @@ export function publish(event: AmbitEvent): void {
   channel.publish(event)
 }
 
+type EndNotes = Pick<ScopeEvent, 'failedCommit' | 'status'>
+const endNotes = new WeakMap<PublicScope, EndNotes>()
+
+/** Adds members to the event of a scope's end. */
+export function noteForEnd(scope: PublicScope, notes: EndNotes): void {
+  endNotes.set(scope, { ...endNotes.get(scope), ...notes })
+}
+
+export function publishScope(phase: 'start' | 'end', scope: PublicScope): void {
+  const event: ScopeEvent = { type: 'scope', phase, container: scope.container, scope }
+  if (phase === 'start') return publish(event)
+  publish({ ...event, ...outcomeOf(scope), ...(isDiscarded(scope) && { discarded: true }), ...endNotes.get(scope) })
+}
+
 export function traced(
   type: Operation,
   maker: Maker,
@@ -63,6 +87,8 @@ export function traced(
   run: () => unknown,
   method?: string,
 ): unknown {
+  let { key } = maker.entry
+  while (key instanceof NamedKey) key = key.key
   const start: InstanceEvent = {
     type,
     phase: 'start',
@@ -70,6 +96,7 @@ export function traced(
     container: scope.container,
     scope: scope.isRoot ? undefined : scope,
     key: entryName(maker.entry),
+    ...(key !== maker.entry.key && { unqualifiedKey: nameOf(key) }),
     lifetime: maker.lifetime,
     module: maker.entry.module,
     ...(method !== undefined && { method }),

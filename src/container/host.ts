@@ -4,6 +4,7 @@ import type { Pair } from '../dsl/keys.ts'
 import type { ScopeKind } from '../dsl/scope-kind.ts'
 import { servers } from '../resolve/ownership.ts'
 import { enter } from '../scope/context.ts'
+import { channel } from '../scope/environment.ts'
 import { canCompleteAtOnce, complete, completeAtOnce, fail, isDiscarded, outcomeOf } from '../scope/outcome.ts'
 import { Phase } from '../scope/phases.ts'
 import { abort } from '../scope/signal.ts'
@@ -12,6 +13,7 @@ import { beginWork, type Caller, endWork, markReturned, Task } from '../scope/wo
 import type { Container } from './container-types.ts'
 import { Facade } from './container.ts'
 import type { Core } from './core.ts'
+import { noteForEnd } from './events.ts'
 import type { Scope } from './scope-types.ts'
 import { openChecked, type PublicScope } from './scope.ts'
 import { interrupt } from './stop.ts'
@@ -133,6 +135,11 @@ export class Work implements Caller {
    */
   handlerEnded(): void {
     markReturned(this.scope as PublicScope)
+  }
+
+  /** Gives the event of the scope's end the status of its response. */
+  noteStatus(status: number): void {
+    if (channel.hasSubscribers) noteForEnd(this.scope as PublicScope, { status })
   }
 
   /** Once the scope is idle it completes, unless it has failed, and closes. Errors go to `onError`. */

@@ -113,8 +113,20 @@ export function runFrom<A, R>(
   }
 }
 
+/** Lets a tracer make a scope's span current wherever the scope is entered. */
+export const entering: { around: (<R>(scope: ScopeNode, run: () => R) => R) | undefined } = { around: undefined }
+
 /** Calls the user's code with `context` current, whatever was before. */
 export function enter<A, R>(context: Context, run: (argument: A) => R, argument: A): R {
+  return entering.around === undefined ? switchTo(context, run, argument) : enterTraced(context, run, argument)
+}
+
+// Apart, or its closure would make every call of `enter` allocate.
+function enterTraced<A, R>(context: Context, run: (argument: A) => R, argument: A): R {
+  return entering.around!(scopeOf(context), () => switchTo(context, run, argument))
+}
+
+function switchTo<A, R>(context: Context, run: (argument: A) => R, argument: A): R {
   if (here.scope === undefined) return storage.run(context, run, argument)
   // The constructions on the stack are still under way, and asking for one of them is still a cycle.
   const frame = new Frame(scopeOf(context), liveFrame(context) ?? here.frame)

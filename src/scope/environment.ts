@@ -17,6 +17,8 @@ export interface Environment {
   /** Hands over an error that has no caller. It never throws. */
   report(error: unknown): void
   publishScope(phase: 'start' | 'end', scope: ScopeNode): void
+  /** For the scope's end event: the `onComplete` hook of this maker's instance has thrown. */
+  noteFailedCommit(scope: ScopeNode, maker: Maker): void
   /** Calls `run` between a start and an end event. If it returns a promise, the end is when that settles. */
   traced(type: Operation, maker: Maker, scope: ScopeNode, run: () => unknown, method?: string): unknown
 }

@@ -3,6 +3,7 @@ import type { Outcome } from '../dsl/definition-types.ts'
 import { InjectionError } from '../dsl/errors.ts'
 import { label } from '../graph/messages.ts'
 import { currentFrame, enter } from './context.ts'
+import { channel } from './environment.ts'
 import { type Owned, ownedBy } from './instances.ts'
 import { scopeLabel, tooLate } from './messages.ts'
 import type { ScopeNode, Writing } from './node.ts'
@@ -190,6 +191,7 @@ export class Completion implements Purpose {
     const newest = scope.owned
     const failed = (error: unknown): void => {
       owned.progress = 'threw'
+      if (channel.hasSubscribers) scope.environment.noteFailedCommit(scope, owned.maker)
       if (awaitsRollback(owned)) scope.mayRollBack = true
       fail(scope, error)
       this.#finish(true, error)

@@ -320,6 +320,7 @@ export abstract class Exchange {
     }
     this.#enterPhase('ended')
     this.#failIfRefused()
+    this.work.noteStatus(this.status)
     this.work.end(this.#owner.release)
   }
 

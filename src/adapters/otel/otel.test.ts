@@ -1,17 +1,11 @@
-import { context, metrics, SpanStatusCode, trace } from '@opentelemetry/api'
-import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks'
-import { MeterProvider, MetricReader } from '@opentelemetry/sdk-metrics'
-import { BasicTracerProvider, InMemorySpanExporter, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-base'
-import { createContainer, defineModule, inject, injectAsync, scoped, scopedAsync, single } from 'ambit-di'
+import { SpanStatusCode, trace } from '@opentelemetry/api'
+import { createContainer, defineModule, inject, injectAsync, named, scoped, scopedAsync, single, token } from 'ambit-di'
 import { ambit } from 'ambit-di/fastify'
 import { enableTracing } from 'ambit-di/otel'
 import Fastify from 'fastify'
-import { afterEach, beforeEach, expect, test } from 'vitest'
+import { expect, test } from 'vitest'
+import { useTelemetry } from '../../../integration/support/telemetry.ts'
 
-class Reader extends MetricReader {
-  async onShutdown() {}
-  async onForceFlush() {}
-}
 class Prices {
   async quote(fail = false) {
     await new Promise(setImmediate)
@@ -32,36 +26,7 @@ const shop = defineModule('shop', [
   scoped(Cart, [Transaction], () => new Cart()).monitor('total'),
 ])
 
-let exporter, reader, disable
-beforeEach(() => {
-  exporter = new InMemorySpanExporter()
-  reader = new Reader()
-  context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable())
-  trace.setGlobalTracerProvider(new BasicTracerProvider({ spanProcessors: [new SimpleSpanProcessor(exporter)] }))
-  metrics.setGlobalMeterProvider(new MeterProvider({ readers: [reader] }))
-  disable = enableTracing()
-})
-afterEach(() => {
-  disable()
-  for (const api of [context, trace, metrics]) api.disable()
-})
-
-/** Each trace whose root has this name, as the sorted paths of its spans. */
-function traces(rootName) {
-  const spans = exporter.getFinishedSpans()
-  const pathOf = (span) => {
-    const parent = spans.find((other) => other.spanContext().spanId === span.parentSpanContext?.spanId)
-    return parent ? `${pathOf(parent)} > ${span.name}` : span.name
-  }
-  return spans
-    .filter(({ name }) => name === rootName)
-    .map((root) =>
-      spans
-        .filter((span) => span.spanContext().traceId === root.spanContext().traceId)
-        .map(pathOf)
-        .sort(),
-    )
-}
+const { spans, traces, points, disable } = useTelemetry()
 
 const under = (root) => [
   root,
@@ -105,7 +70,7 @@ test('gives a request that has no span one of its own', async () => {
 test('marks a failed call and its scope, and passes the error on', async () => {
   const container = createContainer({ modules: [shop] })
   await expect(container.runInScope(() => inject(Prices).quote(true))).rejects.toThrow(RangeError)
-  const failed = exporter.getFinishedSpans().filter(({ status }) => status.code === SpanStatusCode.ERROR)
+  const failed = spans().filter(({ status }) => status.code === SpanStatusCode.ERROR)
   expect(failed.map(({ name, status }) => [name, status.message])).toEqual([
     ['Prices.quote', 'no price'],
     ['scope', 'no price'],
@@ -116,12 +81,13 @@ test('measures scopes and operations', async () => {
   const container = createContainer({ modules: [shop] })
   container.createScope()
   for (let turn = 0; turn < 2; turn++) await container.runInScope(() => inject(Prices).quote())
-  const collected = (await reader.collect()).resourceMetrics.scopeMetrics[0].metrics
-  const points = (name) => collected.find(({ descriptor }) => descriptor.name === name).dataPoints
-  expect(points('ambit.scope.open').map(({ value }) => value)).toEqual([1])
-  expect(points('ambit.scope.duration').map(({ value }) => value.count)).toEqual([2])
+  expect((await points('ambit.scope.open')).map(({ value }) => value)).toEqual([1])
+  expect((await points('ambit.scope.duration')).map(({ value }) => value.count)).toEqual([2])
   expect(
-    points('ambit.operation.duration').map(({ attributes, value }) => [attributes['ambit.operation'], value.count]),
+    (await points('ambit.operation.duration')).map(({ attributes, value }) => [
+      attributes['ambit.operation'],
+      value.count,
+    ]),
   ).toEqual([
     ['construct', 1],
     ['call', 2],
@@ -138,4 +104,21 @@ test('traces once however often it is enabled, until the last caller turns it of
   disable()
   await container.runInScope(() => {})
   expect(traces('scope')).toEqual([['scope'], ['scope']])
+})
+
+test('leaves qualifiers out of metrics, and in spans', async () => {
+  const List = token('List[]')
+  const keys = [named(List, 'a'), named(List, 'b[1]'), List]
+  const container = createContainer({
+    modules: [
+      defineModule(
+        'tenants',
+        keys.map((key) => single(key, () => 1)),
+      ),
+    ],
+  })
+  for (const key of keys) container.get(key)
+  const series = await points('ambit.operation.duration')
+  expect(series.map(({ attributes, value }) => [attributes['ambit.key'], value.count])).toEqual([['List[]', 3]])
+  expect(spans().map(({ attributes }) => attributes['ambit.key'])).toEqual(['List[][a]', 'List[][b[1]]', 'List[]'])
 })
