@@ -7,7 +7,7 @@ export type Behaviour = 'returns' | 'stalls' | 'throws' | 'stalls and throws'
 export interface Edge {
   /** A key's number. */
   readonly to: number
-  readonly how: 'listed' | 'optional' | 'all' | 'lazy' | 'inject' | 'injectAsync' | 'provided'
+  readonly how: 'listed' | 'optional' | 'all' | 'lazy' | 'lazyAsync' | 'inject' | 'injectAsync' | 'provided'
 }
 
 export interface Node {
@@ -21,6 +21,8 @@ export interface Node {
   readonly dispose: Behaviour
   /** `onComplete` for a scoped, and `onStart` and `onStop` for a single. */
   readonly hooks: Behaviour | 'none'
+  /** For a scoped. */
+  readonly onFail: Behaviour | 'none'
   readonly eager: boolean
   /** Whether it is in the container from the outset, or in the module that is loaded and unloaded. */
   readonly module: 'base' | 'feature'
@@ -29,17 +31,30 @@ export interface Node {
   readonly twin: number
 }
 
+export type Ending =
+  | 'returns'
+  | 'throws'
+  | 'discards'
+  | 'waitUntil'
+  | 'throws beside waitUntil'
+  | 'leaves a construction'
+  | 'closes'
+  | 'stops'
+  | 'unloads'
+
 export type Step =
-  | { readonly type: 'start' | 'stop' | 'load' | 'unload' }
+  | { readonly type: 'start' | 'stop' | 'load' | 'unload' | 'idle' }
   | { readonly type: 'open'; readonly in: number; readonly kind: Kind }
   | { readonly type: 'get' | 'getAsync'; readonly in: number; readonly key: number }
-  | { readonly type: 'complete' | 'close'; readonly in: number }
+  | { readonly type: 'complete' | 'close' | 'discard'; readonly in: number }
   | {
       readonly type: 'work'
       readonly in: number
       readonly kind: Kind
       readonly keys: readonly number[]
-      readonly ending: 'returns' | 'throws' | 'waitUntil' | 'leaves a construction' | 'closes' | 'stops' | 'unloads'
+      readonly ending: Ending
+      /** What it gives to `afterComplete`: functions that use the same keys, and then end so. */
+      readonly afterwards: readonly ('returns' | 'throws')[]
     }
 
 /** Each choice is as likely as its weight, and the first is the simplest. */
@@ -62,6 +77,7 @@ export function graphs(hows: fc.Arbitrary<Edge['how']>): fc.Arbitrary<Node[]> {
     disposer: pick(['hook', 3], ['symbol', 2], ['none', 1]),
     dispose: behaviour,
     hooks: fc.oneof(fc.constant('none' as const), behaviour),
+    onFail: fc.oneof(fc.constant('none' as const), behaviour),
     eager: fc.boolean(),
     module: pick(['base', 4], ['feature', 1]),
     role: pick(['own', 10], ['override', 1], ['variant', 1]),
@@ -78,13 +94,20 @@ export function graphs(hows: fc.Arbitrary<Edge['how']>): fc.Arbitrary<Node[]> {
         role: at === 0 ? 'own' : made.role,
         twin: made.twin % Math.max(at, 1),
         edges: made.edges.flatMap(({ to, how, anywhere }) =>
-          anywhere || how === 'lazy' ? { to: to % nodes.length, how } : at === 0 ? [] : { to: to % at, how },
+          anywhere || how.startsWith('lazy') ? { to: to % nodes.length, how } : at === 0 ? [] : { to: to % at, how },
         ),
       })),
   )
 }
 
-export const listedEdges = pick<Edge['how']>(['listed', 8], ['optional', 1], ['all', 1], ['lazy', 1], ['provided', 1])
+export const listedEdges = pick<Edge['how']>(
+  ['listed', 8],
+  ['optional', 1],
+  ['all', 1],
+  ['lazy', 1],
+  ['lazyAsync', 1],
+  ['provided', 1],
+)
 export const allEdges = fc.oneof(
   { arbitrary: listedEdges, weight: 3 },
   { arbitrary: pick<Edge['how']>(['inject', 1], ['injectAsync', 2]), weight: 1 },
@@ -98,12 +121,15 @@ const work = fc.record({
   ending: pick(
     ['returns', 9],
     ['throws', 2],
+    ['discards', 2],
     ['waitUntil', 2],
+    ['throws beside waitUntil', 2],
     ['leaves a construction', 2],
     ['closes', 1],
     ['stops', 1],
     ['unloads', 1],
   ),
+  afterwards: fc.oneof(fc.constant([]), fc.array(pick(['returns', 3], ['throws', 1]), { maxLength: 2 })),
 })
 
 export const schedules: fc.Arbitrary<Step[]> = fc.array(
@@ -118,8 +144,11 @@ export const schedules: fc.Arbitrary<Step[]> = fc.array(
       }),
     },
     { weight: 5, arbitrary: fc.record({ type: pick(['getAsync', 2], ['get', 1]), in: index, key: index }) },
-    { weight: 2, arbitrary: fc.record({ type: pick(['close', 1], ['complete', 1]), in: index }) },
-    { weight: 3, arbitrary: fc.record({ type: pick(['start', 3], ['load', 4], ['unload', 3], ['stop', 1]) }) },
+    { weight: 2, arbitrary: fc.record({ type: pick(['close', 2], ['complete', 2], ['discard', 1]), in: index }) },
+    {
+      weight: 3,
+      arbitrary: fc.record({ type: pick(['start', 3], ['load', 4], ['unload', 3], ['stop', 1], ['idle', 2]) }),
+    },
   ),
   { minLength: 1, maxLength: 16, size: 'max' },
 )

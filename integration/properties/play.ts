@@ -9,11 +9,14 @@ function describe(error: unknown): string {
   return error instanceof Seeded ? error.message : `UNEXPECTED ${(error as Error)?.stack}`
 }
 
+type WorkStep = Extract<Step, { type: 'work' }>
+
 class Player {
   readonly world: World
   readonly container: Container
   readonly unsettled = new Set<{ readonly what: string }>()
   readonly #scopes: Scope[] = []
+  readonly #workScopes: Scope[] = []
 
   constructor(world: World) {
     this.world = world
@@ -38,11 +41,14 @@ class Player {
       case 'start':
       case 'stop':
         return container[step.type]()
+      case 'idle':
+        return this.#awaitIdle()
       case 'load':
       case 'unload':
         return container[`${step.type}Modules`]([world.feature])
       case 'complete':
       case 'close':
+      case 'discard':
         return scope?.[step.type]()
       case 'get':
       case 'getAsync':
@@ -56,25 +62,55 @@ class Player {
     }
   }
 
-  async #runWork(step: Extract<Step, { type: 'work' }>, parent: Scope | undefined): Promise<void> {
+  /** All the work that had begun is over by then, and its instances are disposed. */
+  async #awaitIdle(): Promise<void> {
+    const begun = [...this.#workScopes]
+    await this.container.idle()
+    const isGone = ({ owner, node, disposed }: Instance): boolean =>
+      disposed || node.disposer === 'none' || !begun.includes(owner!)
+    this.world.expect(begun.every(({ closed }) => closed) && this.world.instances.every(isGone), 'idle came early')
+  }
+
+  async #runWork(step: WorkStep, parent: Scope | undefined): Promise<void> {
     const { container, world } = this
     const { home, options } = optionsFor(step.kind)
-    const work = (scope: Scope): Promise<void> => this.#work(step, (home.scope = scope))
     const mine = (): Instance[] => world.instances.filter(({ owner }) => owner !== undefined && owner === home.scope)
+    const commits = step.ending !== 'discards' && !step.ending.startsWith('throws')
+    let followed = 0
+    const work = async (scope: Scope): Promise<void> => {
+      this.#workScopes.push((home.scope = scope))
+      for (const [turn, ending] of step.afterwards.entries()) {
+        scope.afterComplete(async (child) => {
+          world.log.push('afterComplete')
+          world.expect(commits && followed === turn, 'an afterComplete call came out of turn')
+          child.set(Home, { scope: child })
+          await this.#work({ ...step, ending }, child).finally(() => followed++)
+        })
+      }
+      world.handling.add(scope)
+      await this.#work(step, scope).finally(() => world.handling.delete(scope))
+    }
     try {
       await (parent?.runInChild(work, options) ?? container.runInScope(work, options))
-      for (const { name, node, committed } of mine()) {
+      world.expect(followed === (commits ? step.afterwards.length : 0), 'an afterComplete call was lost')
+      for (const { name, node, committed, rollbacks } of commits ? mine() : []) {
         world.expect(committed || node.lifetime !== 'scoped' || node.hooks === 'none', `${name} was never committed`)
+        world.expect(rollbacks === 0, `${name} was rolled back, though its work succeeded`)
       }
     } finally {
-      for (const { name, node, disposed, completions } of mine()) {
+      for (const { name, node, disposed, completions, rollbacks } of mine()) {
         world.expect(disposed || node.disposer === 'none', `${name} outlived its work`)
-        world.expect(completions === 0 || step.ending !== 'throws', `${name} completed, though its work threw`)
+        if (commits) continue
+        world.expect(completions === 0, `${name} completed, though its work failed`)
+        world.expect(
+          rollbacks === Number(node.lifetime === 'scoped' && node.onFail !== 'none'),
+          `${name} was not rolled back`,
+        )
       }
     }
   }
 
-  async #work({ keys, ending }: Extract<Step, { type: 'work' }>, scope: Scope): Promise<void> {
+  async #work({ keys, ending }: WorkStep, scope: Scope): Promise<void> {
     const { container, world } = this
     const using: Instance[] = []
     const use = (instance: Instance): void => {
@@ -91,16 +127,22 @@ class Player {
           const instance = await injectAsync(this.#key(key))
           use(instance)
           await world.stall()
-          for (const lazy of instance.lazies) world.checkReach(lazy.value, instance.owner ?? scope)
+          for (const lazy of instance.lazies) world.checkReach(await lazy.value, instance.owner ?? scope)
         }
       } finally {
         for (const instance of using) instance.users--
       }
     }
     if (ending === 'waitUntil') return scope.waitUntil(useAll())
+    if (ending === 'throws beside waitUntil') {
+      scope.waitUntil(useAll())
+      await world.stall()
+      throw new Seeded('work')
+    }
     if (ending === 'leaves a construction') return void this.track('left', () => injectAsync(this.#key(keys[0])))
     await useAll()
     if (ending === 'throws') throw new Seeded('work')
+    if (ending === 'discards') scope.discard()
     if (ending === 'closes') await (scope.parent ?? scope).close()
     if (ending === 'stops') await container.stop()
     if (ending === 'unloads') await container.unloadModules([world.feature])

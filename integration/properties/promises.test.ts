@@ -12,7 +12,7 @@ const options = long ? { numRuns: long } : { numRuns: 1500, seed: 20_260_101 }
 const timeout = long ? 0 : 180_000
 
 test(
-  'no instance crosses scopes, each is disposed once after its dependents, and every call settles',
+  'no instance crosses scopes, each completes or fails once, each is disposed once after its dependents, and every call settles',
   { timeout },
   async () => {
     const seen = new Set<string>()
@@ -25,7 +25,18 @@ test(
     })
     await fc.assert(property, options)
     // The generated runs must reach the states that the promises are about.
-    const reached = ['work: done', 'load: done', 'unload: done', 'start: done', 'complete', 'dispose', 'stop']
+    const reached = [
+      'work: done',
+      'load: done',
+      'unload: done',
+      'start: done',
+      'idle: done',
+      'complete',
+      'roll back',
+      'afterComplete',
+      'dispose',
+      'stop',
+    ]
     const refused = [
       'CYCLE',
       'CAPTIVE',

@@ -14,6 +14,12 @@ export const Home = ambit.provided<{ scope?: Scope }>('Home')
 
 const { single, scoped, factory, singleAsync, scopedAsync, factoryAsync } = ambit
 const DEFINERS = { single, scoped, factory, singleAsync, scopedAsync, factoryAsync }
+const WRAPPERS: Record<string, (key: Token<Instance>) => unknown> = {
+  optional: ambit.optional,
+  all: ambit.all,
+  lazy: ambit.lazy,
+  lazyAsync: ambit.lazyAsync,
+}
 
 export class Seeded extends Error {}
 
@@ -22,13 +28,15 @@ export interface Instance {
   readonly node: Node
   readonly owner: Scope | undefined
   readonly dependencies: Instance[]
-  readonly lazies: ambit.Lazy<Instance>[]
+  readonly lazies: ambit.Lazy<Instance | Promise<Instance>>[]
   /** How many pieces of running work have been given it. */
   users: number
   disposals: number
   disposed: boolean
   completions: number
   committed: boolean
+  rollbacks: number
+  rolledBack: boolean
   intake: 'closed' | 'open'
 }
 
@@ -46,6 +54,8 @@ export class World {
   /** All that happened, in order. Two runs of one input must agree on it. */
   readonly log: string[] = []
   readonly violations: string[] = []
+  /** The scopes whose work's function runs. */
+  readonly handling = new Set<Scope | undefined>()
   readonly stall: () => Promise<unknown>
   readonly #failed = new Set<Node>()
 
@@ -80,7 +90,10 @@ export class World {
   checkEnd(): void {
     const kept = new Set(this.instances.filter(({ node, owner }) => node.lifetime === 'single' || owner !== undefined))
     for (const { dependencies } of kept) for (const dependency of dependencies) kept.add(dependency)
-    for (const { name, node, disposals, intake } of kept) {
+    for (const { name, node, disposals, intake, committed, rollbacks } of kept) {
+      if (node.lifetime === 'scoped' && node.hooks !== 'none' && node.onFail !== 'none') {
+        this.expect(Number(committed) + rollbacks === 1, `${name} did not either complete or fail, once`)
+      }
       this.expect(disposals === (node.disposer === 'none' ? 0 : 1), `${name} was disposed ${disposals} times`)
       this.expect(intake === 'closed', `${name} was started and not stopped`)
     }
@@ -123,14 +136,26 @@ export class World {
     if (lifetime === 'single') definition = definition.createdAtStart(node.eager)
     else if (node.kind !== 'none') definition = definition.in(KINDS[node.kind])
     if (node.disposer === 'hook') definition = definition.onDispose(this.#dispose.bind(this))
+    if (lifetime === 'scoped' && node.onFail !== 'none') definition = definition.onFail(this.#rollBack.bind(this))
     return this.#withHooks(definition, node)
+  }
+
+  #rollBack(instance: Instance): unknown {
+    const { name, node, owner, committed, disposals } = instance
+    this.expect(++instance.rollbacks === 1 && !committed && disposals === 0, `${name} failed out of turn`)
+    this.expect(!this.handling.has(owner), `${name} was rolled back under its handler`)
+    this.expect(ambit.currentScope() === owner, `${name} was rolled back with another scope current`)
+    return this.#behave(`roll back ${name}`, node.onFail as Behaviour, () => (instance.rolledBack = true))
   }
 
   #withHooks(definition: Loose, { hooks, lifetime }: Node): Loose {
     if (hooks === 'none' || lifetime === 'factory') return definition
     if (lifetime === 'scoped') {
       return definition.onComplete((instance: Instance) => {
-        this.expect(++instance.completions === 1 && instance.disposals === 0, `${instance.name} completed out of turn`)
+        this.expect(
+          ++instance.completions === 1 && instance.disposals + instance.rollbacks === 0,
+          `${instance.name} completed out of turn`,
+        )
         return this.#behave(
           `complete ${instance.name}`,
           hooks,
@@ -157,13 +182,7 @@ export class World {
   #keyFor({ to, how }: Edge): unknown {
     const key = this.keys[to]
     if (how === 'provided') return ambit.optional(Home)
-    return how === 'optional'
-      ? ambit.optional(key)
-      : how === 'all'
-        ? ambit.all(key)
-        : how === 'lazy'
-          ? ambit.lazy(key)
-          : key
+    return how === 'listed' ? key : WRAPPERS[how](key)
   }
 
   #begin(target: object, node: Node, at: number, listed: readonly Edge[], args: unknown[]): Instance {
@@ -173,13 +192,15 @@ export class World {
     const instance: Instance = Object.assign(target, fresh, {
       completions: 0,
       committed: false,
+      rollbacks: 0,
+      rolledBack: false,
       intake: 'closed' as const,
     })
     this.log.push(`construct ${name}`)
     this.expect(node.lifetime !== 'single' || owner === undefined, `${name} is a single, and saw a scope`)
     listed.forEach(({ how }, position) => {
       const arg = args[position]
-      if (how === 'lazy') instance.lazies.push(arg as ambit.Lazy<Instance>)
+      if (how.startsWith('lazy')) instance.lazies.push(arg as ambit.Lazy<Instance>)
       else if (how === 'provided')
         this.expect((arg as { scope?: Scope })?.scope === owner, `${name} got another's value`)
       else for (const given of [arg ?? []].flat()) this.#receive(instance, given as Instance)
@@ -212,6 +233,7 @@ export class World {
   #dispose(instance: Instance, outcome?: Outcome): unknown {
     const { name, node, owner } = instance
     this.expect(++instance.disposals === 1, `${name} was disposed twice`)
+    this.expect(instance.rollbacks === 0 || instance.rolledBack, `${name} was disposed during its rollback`)
     this.expect(instance.users === 0, `${name} was disposed under running work`)
     this.expect(ambit.currentScope() === owner, `${name} was disposed with another scope current`)
     if (outcome !== undefined && node.lifetime === 'scoped' && node.hooks !== 'none') {
