@@ -15,6 +15,8 @@ describe('a parameter', () => {
     ['db: Db | undefined', '', 'optional(Db)'],
     ['db?: Later<Db>', '', 'optional(lazy(Db))'],
     ['db: ambit.Lazy<Db | undefined>', '', 'lazy(optional(Db))'],
+    ['db: Later<Promise<Db>>', '', 'lazyAsync(Db)'],
+    ['db?: Later<Soon>', 'type Soon = Promise<Db[]>', 'optional(lazyAsync(all(Db)))'],
     ['db: (Db)[] = []', '', 'all(Db)'],
     ['db: ReadonlyArray<Inject<typeof Port>>', '', 'all(Port)'],
     ['db: Many<Db>', 'type Many<T> = readonly T[]', 'all(Db)'],

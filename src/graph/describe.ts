@@ -28,6 +28,8 @@ export interface Graph {
     readonly key: string
     /** What wraps the key, outermost first. */
     readonly via: readonly ('optional' | 'all' | 'lazy')[]
+    /** Set if its lazy is a `lazyAsync`. */
+    readonly async?: true
     readonly source: 'definition' | 'provided' | 'property' | 'none'
   }[]
   /** What `verify` would report, each with the ids of the definitions on its path. */
@@ -62,8 +64,8 @@ export function describe(registry: Registry, properties: Properties): Graph {
 
 function edgesOf(registry: Registry, entry: Entry): Graph['edges'] {
   return entry.recipe.dependencies.flatMap((listed): Graph['edges'] => {
-    const { key, via, readIn, choices } = listingOf(registry, listed)
-    const edge = { from: entry.index, key: nameOf(key), via }
+    const { key, via, readIn, isAsync, choices } = listingOf(registry, listed)
+    const edge = { from: entry.index, key: nameOf(key), via, ...(isAsync && { async: isAsync }) }
     const place = (via.includes('lazy') ? readIn : ownPlace(entry)) ?? 'any scope'
     const targets = choices.flatMap((answers) => {
       const winners = answersIn(place, answers)

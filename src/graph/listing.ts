@@ -10,6 +10,8 @@ export interface Listing {
   readonly via: readonly WrappedKey['sort'][]
   /** For a lazy: the kind of scope that it is known to be read in. */
   readonly readIn: ScopeKind | undefined
+  /** Whether its lazy is a `lazyAsync`. */
+  readonly isAsync: boolean
   /** The choices that resolving it makes: one for a key, one for each member of `all`, none if nothing is defined. */
   readonly choices: readonly (readonly Answer[])[]
 }
@@ -17,13 +19,15 @@ export interface Listing {
 export function listingOf(registry: Registry, listed: AnyKey): Listing {
   const via: WrappedKey['sort'][] = []
   let readIn: ScopeKind | undefined
+  let isAsync = false
   let key = listed
   for (; key instanceof WrappedKey; key = key.key) {
     via.push(key.sort)
     readIn ??= key.readIn
+    isAsync ||= key.isAsync
   }
   const choices = via.includes('all') ? registry.members(key) : [registry.answers(key)]
-  return { key, via, readIn, choices: choices.filter((answers) => answers.length > 0) }
+  return { key, via, readIn, isAsync, choices: choices.filter((answers) => answers.length > 0) }
 }
 
 /** Whether it still resolves when nothing answers. */

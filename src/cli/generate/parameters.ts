@@ -176,6 +176,7 @@ function keyIn(reading: Reading): Key | undefined {
 
 function dependencyOf(reading: Reading): { readonly code: Code } | NoKey {
   if (reading.kind === 'key' || reading.kind === 'none') return reading
+  let wrapper: string = reading.kind
   let inner = reading.of
   switch (reading.kind) {
     case 'promise':
@@ -185,6 +186,9 @@ function dependencyOf(reading: Reading): { readonly code: Code } | NoKey {
         'a missing dependency is undefined, never null',
         'Write | undefined, or give the parameter a default.',
       )
+    case 'lazy':
+      if (inner.kind === 'promise') [wrapper, inner] = ['lazyAsync', inner.of]
+      break
     case 'all':
       if (inner.kind !== 'key' && inner.kind !== 'none') {
         return noKey('an array can only be of a class, an interface or an Inject', 'For a lazy array write Lazy<T[]>.')
@@ -196,5 +200,5 @@ function dependencyOf(reading: Reading): { readonly code: Code } | NoKey {
       if (inner.kind === 'all') return dependencyOf(inner)
   }
   const result = dependencyOf(inner)
-  return 'why' in result ? result : { code: [dsl(reading.kind), '(', result.code, ')'] }
+  return 'why' in result ? result : { code: [dsl(wrapper), '(', result.code, ')'] }
 }

@@ -81,25 +81,26 @@ export function pictureOf({ definitions, edges, faults }: Graph): Picture {
     return id
   }
   const arrows = new Map<string, Arrow>()
-  const addArrow = (from: string, to: string, via: Edge['via'], faulty = false): void => {
-    const arrow = { from, to, label: via.join(' '), loose: via.includes('lazy') || via.includes('optional'), faulty }
+  const addArrow = (from: string, to: string, { via, async }: Pick<Edge, 'via' | 'async'>, faulty = false): void => {
+    const label = via.map((sort) => (async && sort === 'lazy' ? 'lazyAsync' : sort)).join(' ')
+    const arrow = { from, to, label, loose: via.includes('lazy') || via.includes('optional'), faulty }
     arrows.set(JSON.stringify(arrow), arrow)
   }
 
   for (const listing of listingsOf(edges)) {
-    const { from, key, via } = listing[0]
+    const { from, key } = listing[0]
     if (isChoice(listing)) {
       const targets = unique(listing.map(({ to }) => `d${to}`))
       const box = { look: 'choice', title: shortName(key), notes: ['by scope'], faults: [] } as const
       const choice = addOutside(`${targets} ${key}`, box)
-      addArrow(`d${from}`, choice, via)
-      for (const target of targets) addArrow(choice, target, [])
+      addArrow(`d${from}`, choice, listing[0])
+      for (const target of targets) addArrow(choice, target, { via: [] })
       continue
     }
     for (const edge of listing) {
       const codes = codesOf(edge)
       const to = edge.to === null ? addOutside(`${edge.source} ${key}`, keyBox(edge, codes)) : `d${edge.to}`
-      addArrow(`d${from}`, to, via, codes.length > 0)
+      addArrow(`d${from}`, to, edge, codes.length > 0)
     }
   }
 
@@ -113,7 +114,7 @@ export function pictureOf({ definitions, edges, faults }: Graph): Picture {
 /** The edges, grouped by the listed key that they come from. */
 function listingsOf(edges: readonly Edge[]): Iterable<Edge[]> {
   const listings = new Map<string, Edge[]>()
-  for (const edge of edges) append(listings, `${edge.from} ${edge.source} ${edge.via} ${edge.key}`, edge)
+  for (const edge of edges) append(listings, `${edge.from} ${edge.source} ${edge.via} ${edge.async} ${edge.key}`, edge)
   return listings.values()
 }
 
