@@ -13,6 +13,7 @@ export { all, named, optional, provide, provided, token } from './dsl/keys.ts'
 export { defineModule, type Module, type ModuleOptions } from './dsl/module.ts'
 export { property } from './dsl/property.ts'
 export { defineScope, type ScopeKind } from './dsl/scope-kind.ts'
+export { wrap } from './dsl/wrap.ts'
 export type { Graph } from './graph/describe.ts'
 export type {
   Container,

@@ -44,6 +44,16 @@ const project = new Project({
       scoped(class Cart {}, [Log]),
       scoped(class Till {}, [Log]),
     ])`,
+  'wrapped.js': `
+    import { defineModule, lazyAsync, scopedAsync, single, token, wrap } from 'ambit-di'
+    const Tx = token('Tx')
+    class Log {}
+    export default defineModule('app', [
+      single(Log),
+      scopedAsync(Tx, async () => ({})),
+      single(class Users {}, { tx: lazyAsync(Tx) }),
+    ])
+    export const logged = wrap(Tx, [Log], (tx) => tx)`,
   'two.js': `
     import { createContainer, defineModule, single } from 'ambit-di'
     class Clock {}
@@ -162,6 +172,18 @@ describe('graph', () => {
       'Template -> User',
     ])
     expect(drawn(edges.filter(({ style }) => style === 'dashed'))).toEqual(['Hen -> Egg', 'Mailer -> Tracer'])
+  })
+
+  test('draws a wrapper between a key and those who ask for it, and names a lazyAsync', async ({ skip }) => {
+    skip(noGraphviz, SKIPPED)
+    const { objects, edges = [] } = await layOut('wrapped.js')
+    const drawn = edges.map((edge) => [objects[edge.tail], edge, objects[edge.head]].map(textOf).join(' > '))
+    expect(drawn.sort()).toEqual([
+      'Users\nsingle > lazyAsync > wrap(Tx)\nscoped',
+      'wrap(Tx)\nscoped >  > Log\nsingle',
+      'wrap(Tx)\nscoped >  > Tx\nasync scoped',
+    ])
+    expect(edges.filter(({ style }) => style === 'dashed').map(textOf)).toEqual(['lazyAsync'])
   })
 
   test('prints Mermaid unless told otherwise, and mentions faults beside the drawing', async () => {

@@ -80,13 +80,17 @@ export class LiveModules {
       const what = `${label(built.entry)} is already built, so it cannot be overridden`
       throw fault('IN_USE', what, [entryName(built.entry)], 'Load the override before anything asks for it.')
     }
+    checkWrappable(core, arriving)
     if (core.state !== 'new') verify(next.registry, core.properties)
 
     const eager = admit(core, arriving)
     try {
       // Work must not meet a definition that is half built. But what an override replaces must not be built meanwhile.
       if (replaced.size > 0) core.install(next)
-      if (eager.length > 0) await launch.build(eager)
+      if (eager.length > 0) {
+        await launch.build(eager)
+        checkWrappable(core, arriving)
+      }
       core.install(next)
       await launch.open(eager)
     } catch (cause) {
@@ -152,6 +156,18 @@ function admit(core: Core, plans: ReadonlySet<Plan>): Plan[] {
   noteArrival(core, plans)
   for (const plan of plans) if (plan.entry.recipe.form === 'value') adoptValue(plan)
   return core.state === 'new' ? [] : [...plans].filter(({ entry }) => entry.eager)
+}
+
+/** What holds a definition already would go round a wrapper that arrives now, and nothing would show it. */
+function checkWrappable(core: Core, arriving: ReadonlySet<Plan>): void {
+  const wrappers = [...arriving].filter(({ entry }) => entry.origin !== entry)
+  const wrapped = new Set(wrappers.flatMap(({ links }) => links[0].plans).filter((plan) => !arriving.has(plan)))
+  const [found] = wrapped.size === 0 ? [] : holdersOf(core, wrapped)
+  if (found === undefined) return
+  const [holder, held] = found.map(({ entry }) => entry)
+  const what = `${label(holder)} is built, and holds ${label(held)}, so that cannot be wrapped`
+  const fix = 'Load the wrapper before anything is given it, or have that depend on it through lazy(...).'
+  throw fault('IN_USE', what, [entryName(holder), entryName(held)], fix)
 }
 
 function inUse(errors: readonly Error[]): InjectionError {

@@ -1,20 +1,11 @@
 import { checkFunction, invalid } from './arguments.ts'
 import type { Define, DefineAsync } from './define-types.ts'
 import type { Lifetime, SingleDefinition } from './definition-types.ts'
-import { type Form, Recipe } from './definition.ts'
-import { argumentsOf, type Dependencies, isListing, NO_DEPENDENCIES, readDependencies } from './dependencies.ts'
+import { Recipe } from './definition.ts'
+import { type Dependencies, isListing, NO_DEPENDENCIES, readDependencies } from './dependencies.ts'
 import type { AnyKey, Checked, DefinableKey, Inject } from './key-types.ts'
 import { checkDefinable, isDefinable, nameOf } from './keys.ts'
 import { callable, isConstructor, needsNew } from './sources.ts'
-
-function recipe(lifetime: Lifetime, key: DefinableKey, listed: Dependencies, form: Form, source: Function): Recipe {
-  if (listed.members === undefined) return new Recipe(lifetime, key, listed.keys, form, source)
-  const create = (...instances: unknown[]): unknown =>
-    form === 'class'
-      ? Reflect.construct(source, argumentsOf(listed, instances))
-      : source(...argumentsOf(listed, instances))
-  return new Recipe(lifetime, key, listed.keys, form === 'class' ? 'function' : form, create)
-}
 
 function definer(lifetime: Lifetime, async: boolean): (...args: unknown[]) => Recipe {
   const verb = async ? `${lifetime}Async` : lifetime
@@ -29,7 +20,7 @@ function definer(lifetime: Lifetime, async: boolean): (...args: unknown[]) => Re
         `${where(key)} has no class to construct. Give it a class and then a list, or a list and then a function.`,
       )
     }
-    return recipe(lifetime, key, dependencies, 'class', source)
+    return new Recipe(lifetime, key, dependencies, 'class', source)
   }
 
   function fromFunction(key: DefinableKey, source: unknown, dependencies: Dependencies): Recipe {
@@ -39,7 +30,7 @@ function definer(lifetime: Lifetime, async: boolean): (...args: unknown[]) => Re
         `${where(key)} has a class after its list. Write ${lifetime}(key, Class, list), or give a function.`,
       )
     }
-    return recipe(lifetime, key, dependencies, async ? 'async' : 'function', callable(source as Function))
+    return new Recipe(lifetime, key, dependencies, async ? 'async' : 'function', callable(source as Function))
   }
 
   return (...args) => {
@@ -89,5 +80,5 @@ export function value<K extends DefinableKey>(
 export function value(key: unknown, ...instance: unknown[]): unknown {
   checkDefinable('The key given to value', key)
   if (instance.length !== 1) throw invalid(`value(${nameOf(key)}) takes a key and one instance: value(key, instance).`)
-  return new Recipe('single', key, NO_DEPENDENCIES.keys, 'value', instance[0])
+  return new Recipe('single', key, NO_DEPENDENCIES, 'value', instance[0])
 }

@@ -1,5 +1,6 @@
 import { checkFlag, checkFunction, checkName, invalid } from './arguments.ts'
 import type { Definition, Lifetime, Outcome } from './definition-types.ts'
+import type { Dependencies, Members } from './dependencies.ts'
 import { messageOf } from './errors.ts'
 import type { AnyKey, DefinableKey, Qualifier } from './key-types.ts'
 import { checkDefinable, checkQualifier, nameOf } from './keys.ts'
@@ -23,11 +24,13 @@ export interface Settings {
   readonly onDispose?: (instance: unknown, outcome: Outcome) => unknown
   /** The methods to monitor; all of them if empty. */
   readonly monitor?: readonly string[]
+  /** Set by `wrap` and `fake`, which have no modifiers. */
+  readonly role?: 'wrapper' | 'fake'
 }
 
 type HookName = 'onStart' | 'onStop' | 'onCheck' | 'onComplete' | 'onFail' | 'onDispose'
 
-const UNMODIFIED: Settings = {
+export const UNMODIFIED: Settings = {
   binds: [],
   qualifier: undefined,
   override: undefined,
@@ -40,6 +43,7 @@ const UNMODIFIED: Settings = {
   onFail: undefined,
   onDispose: undefined,
   monitor: undefined,
+  role: undefined,
 }
 
 /** A definition with its types erased. */
@@ -47,6 +51,8 @@ export class Recipe implements Definition {
   readonly lifetime: Lifetime
   readonly key: DefinableKey
   readonly dependencies: readonly AnyKey[]
+  /** Set if the last of the dependencies are passed as one object. */
+  readonly members: Members | undefined
   readonly form: Form
   readonly source: unknown
   readonly settings: Settings
@@ -54,14 +60,15 @@ export class Recipe implements Definition {
   constructor(
     lifetime: Lifetime,
     key: DefinableKey,
-    dependencies: readonly AnyKey[],
+    listed: Dependencies,
     form: Form,
     source: unknown,
     settings: Settings = UNMODIFIED,
   ) {
     this.lifetime = lifetime
     this.key = key
-    this.dependencies = dependencies
+    this.dependencies = listed.keys
+    this.members = listed.members
     this.form = form
     this.source = source
     this.settings = settings
@@ -136,8 +143,8 @@ function where(recipe: Recipe, modifier: string): string {
 }
 
 function modified(recipe: Recipe, change: Partial<Settings>): Recipe {
-  const { lifetime, key, dependencies, form, source, settings } = recipe
-  return new Recipe(lifetime, key, dependencies, form, source, { ...settings, ...change })
+  const { lifetime, key, dependencies: keys, members, form, source, settings } = recipe
+  return new Recipe(lifetime, key, { keys, members }, form, source, { ...settings, ...change })
 }
 
 /** A hook that is given twice runs both, in order, so that adding one to a worker's definition cannot drop its own. */

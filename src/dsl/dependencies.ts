@@ -14,12 +14,13 @@ export class Members {
     this.#blank = Object.fromEntries(names.map((name) => [name, undefined]))
   }
 
-  /** A new object, from one instance for each name. */
-  pack(instances: readonly unknown[]): object {
+  /** The last instances, one for each name, become a new object. Any before them stay as they are. */
+  pack(instances: readonly unknown[]): unknown[] {
     const { names } = this
+    const first = instances.length - names.length
     const packed: Record<string, unknown> = { ...this.#blank }
-    for (let at = 0; at < names.length; at++) packed[names[at]] = instances[at]
-    return packed
+    for (let at = 0; at < names.length; at++) packed[names[at]] = instances[first + at]
+    return first === 0 ? [packed] : [...instances.slice(0, first), packed]
   }
 }
 
@@ -66,5 +67,5 @@ export function argumentsOf(
   { members }: Pick<Dependencies, 'members'>,
   instances: readonly unknown[],
 ): readonly unknown[] {
-  return members === undefined ? instances : [members.pack(instances)]
+  return members === undefined ? instances : members.pack(instances)
 }

@@ -12,7 +12,12 @@ export const MAX_DEPTH = 500
 export type Path = readonly string[]
 
 export function entryName(entry: Entry): string {
-  return nameOf(entry.key)
+  return entry.origin === entry ? nameOf(entry.key) : `wrap(${nameOf(entry.key)})`
+}
+
+/** The key to ask for, to get what a step of a path names. */
+export function keyAt(step: string): string {
+  return /^wrap\((.*)\)$/s.exec(step)?.[1] ?? step
 }
 
 /** `Mailer (single, app/mail)` */
@@ -51,6 +56,20 @@ export function overridesNothing(override: Entry): InjectionError {
   )
 }
 
+export function wrapsNothing(registry: Registry, key: AnyKey, module: string): InjectionError {
+  const name = nameOf(key)
+  const hints = [
+    'Define it, or remove the wrapper. A named definition is wrapped by its named key.',
+    ...nearHints(registry, key),
+  ]
+  return fault(
+    'NO_DEFINITION',
+    `Nothing defines ${name}, which wrap(${name}) in ${module} wraps`,
+    [name],
+    hints.join(' '),
+  )
+}
+
 /** Keys by what a reader would take them for. Made on the first missing key, since one `verify` can find thousands. */
 const lookalikes = new WeakMap<Registry, Map<string, AnyKey[]>>()
 
@@ -75,20 +94,25 @@ export function noDefinition(registry: Registry, key: AnyKey, path: Path, asker:
     if (entry.key === key)
       hints.push(`Its definition was replaced by the override ${label(override)}: bind that to ${name} too.`)
   }
+  return fault('NO_DEFINITION', what, path, [...hints, ...nearHints(registry, key)].join(' '))
+}
+
+function nearHints(registry: Registry, key: AnyKey): string[] {
+  const name = nameOf(key)
   const near = nearKeys(registry, key)
   const others = near.map(nameOf).filter((other) => other !== name)
-  if (others.length > 0) hints.push(`Did you mean ${others.join(' or ')}?`)
+  const hints = others.length > 0 ? [`Did you mean ${others.join(' or ')}?`] : []
   if (others.length < near.length) {
     hints.push(`Another key that is also called ${name} is defined. Keys match by identity: import that one.`)
   }
-  return fault('NO_DEFINITION', what, path, hints.join(' '))
+  return hints
 }
 
 export function ambiguous(key: AnyKey, entries: readonly Entry[], path: Path): InjectionError {
   const name = nameOf(key)
   return fault(
     'AMBIGUOUS',
-    `${entries.map(label).join(' and ')} are all bound to ${name}, so none can be chosen`,
+    `${entries.map(({ origin }) => label(origin)).join(' and ')} are all bound to ${name}, so none can be chosen`,
     path,
     `Ask for one by its own key, qualify them with .named(), or take them all with all(${name}).`,
   )
@@ -116,11 +140,11 @@ export function tooDeep(path: Path): InjectionError {
 export type Local = Entry | ProvidedKey
 
 export function localName(local: Local): string {
-  return 'recipe' in local ? entryName(local) : local.name
+  return 'recipe' in local ? nameOf(local.key) : local.name
 }
 
 export function localLabel(local: Local): string {
-  if ('recipe' in local) return `${entryName(local)} (${lifetimeOf(local)})`
+  if ('recipe' in local) return `${localName(local)} (${lifetimeOf(local)})`
   return `${local.name} (provided${local.kind === undefined ? '' : ` in ${local.kind.name}`})`
 }
 
@@ -129,7 +153,7 @@ export function captive(holder: Entry, local: Local, path: Path): InjectionError
     'CAPTIVE',
     `${label(holder)} would keep ${localLabel(local)} beyond its ${local.kind?.name ?? 'scope'}`,
     path,
-    `Depend on lazy(${path[path.indexOf(entryName(holder)) + 1] ?? localName(local)}), or make ${entryName(holder)} scoped.`,
+    `Depend on lazy(${keyAt(path[path.indexOf(entryName(holder)) + 1] ?? localName(local))}), or make ${entryName(holder.origin)} scoped.`,
   )
 }
 

@@ -1,9 +1,14 @@
+import type { Lifetime } from '../dsl/definition-types.ts'
 import type { Recipe } from '../dsl/definition.ts'
 import type { AnyKey, DefinableKey, Qualifier } from '../dsl/key-types.ts'
 import { intern, lineage, qualify } from '../dsl/keys.ts'
 import { isModule, type ModuleNode, type ModuleOptions } from '../dsl/module.ts'
 import type { ScopeKind } from '../dsl/scope-kind.ts'
-import { duplicateDefinition, overridesNothing } from './messages.ts'
+import { Wrapper } from '../dsl/wrap.ts'
+import { duplicateDefinition, overridesNothing, wrapsNothing } from './messages.ts'
+import { InnerKey, recipeAround } from './wrappers.ts'
+
+const NONE: readonly never[] = []
 
 /** A definition in its place in a container. */
 export class Entry {
@@ -18,9 +23,13 @@ export class Entry {
   readonly eager: boolean
   /** Its position in `Registry.entries`. */
   index: number
+  /** The definition inside all its wrapping. That is itself, unless it is a wrapper. */
+  readonly origin: Entry
+  /** For a definition: the wrappers around it, for any of its keys, innermost first. */
+  wrappers: readonly Entry[]
 
   /** `createdAtStart` is its module's setting. */
-  constructor(recipe: Recipe, module: string, createdAtStart: boolean | undefined) {
+  constructor(recipe: Recipe, module: string, createdAtStart: boolean | undefined, origin?: Entry) {
     const { settings } = recipe
     const { qualifier } = settings
     const eager =
@@ -32,6 +41,8 @@ export class Entry {
     this.module = module
     this.eager = eager && recipe.lifetime === 'single'
     this.index = -1
+    this.origin = origin ?? this
+    this.wrappers = NONE
   }
 }
 
@@ -45,9 +56,7 @@ export interface Answer {
   readonly entries: readonly Entry[]
 }
 
-const NONE: readonly never[] = []
-
-/** The definitions that a list of modules amounts to, with overrides applied. It never changes once made. */
+/** The definitions that a list of modules amounts to, with overrides and wrappers applied. It never changes once made. */
 export class Registry {
   readonly roots: readonly ModuleNode[]
   readonly configurations: readonly string[]
@@ -55,7 +64,7 @@ export class Registry {
   readonly modules = new Set<ModuleNode>()
   /** The nested modules that were left out, because they have been unloaded. */
   readonly omitted = new Set<ModuleNode>()
-  /** The definitions in force, in module order. */
+  /** The definitions in force, in module order, and then the wrappers. */
   readonly entries: Entry[] = []
   /** Each overridden definition, and what replaced it. */
   readonly replaced = new Map<Entry, Entry>()
@@ -63,7 +72,7 @@ export class Registry {
   readonly #byKey = new Map<AnyKey, Entry | Entry[]>()
   #families: Map<AnyKey, Entry[]> | undefined
 
-  /** Throws `DUPLICATE_DEFINITION`, or `NO_DEFINITION` for an override of nothing. */
+  /** Throws `DUPLICATE_DEFINITION`, or `NO_DEFINITION` for an override or a wrapper of nothing. */
   constructor(
     roots: readonly ModuleNode[],
     configurations: readonly string[],
@@ -72,6 +81,7 @@ export class Registry {
     this.roots = roots
     this.configurations = configurations
     const overrides: Entry[] = []
+    const wrappers: [Wrapper, module: string][] = []
     // The modules that are being read, outermost first. A loop, so that nesting is no limit.
     const reading: { items: Iterator<Recipe | ModuleNode, undefined>; path: string; options: ModuleOptions }[] = [
       { items: roots.values(), path: '', options: {} },
@@ -85,15 +95,17 @@ export class Registry {
         if (item.settings.override ?? options.override) overrides.push(entry)
         else this.#add(entry)
       } else if (this.#admits(item, omitted)) {
+        if (item instanceof Wrapper) wrappers.push([item, path || item.name])
         const { createdAtStart = options.createdAtStart, override = options.override } = item.options
         const inner = path === '' ? item.name : `${path}/${item.name}`
         reading.push({ items: item.items.values(), path: inner, options: { createdAtStart, override } })
       }
     }
     if (overrides.length > 0) this.#applyOverrides(overrides)
+    for (const [wrapper, module] of wrappers) this.#applyWrapper(wrapper, module)
   }
 
-  /** Every definition of this very key or bound to it. */
+  /** Every definition of this very key or bound to it, or the outermost wrapper of each. */
   candidates(key: AnyKey): readonly Entry[] {
     const entries = this.#byKey.get(key) ?? NONE
     return entries instanceof Entry ? [entries] : entries
@@ -108,7 +120,7 @@ export class Registry {
   /** What `inject(key)` chooses among: one answer for each kind of scope that has any. */
   answers(key: AnyKey): readonly Answer[] {
     return [...groupBy(this.candidates(key), (entry) => entry.kind)].map(([kind, entries]) => {
-      const own = entries.find((entry) => entry.key === key)
+      const own = entries.find(({ origin }) => origin.key === key)
       return { kind, entries: own === undefined ? entries : [own] }
     })
   }
@@ -118,6 +130,7 @@ export class Registry {
     if (this.#families === undefined) {
       this.#families = new Map()
       for (const entry of this.entries) {
+        if (entry.origin !== entry) break
         for (const base of new Set(keysOf(entry).flatMap(lineage))) intern(this.#families, base, () => []).push(entry)
       }
     }
@@ -127,11 +140,13 @@ export class Registry {
   /** The members of `all(key)`. Definitions of one key in different kinds are one member. */
   members(key: AnyKey): readonly (readonly Answer[])[] {
     const variants = groupBy(this.family(key), (entry) => entry.key).values()
-    return Array.from(variants, (entries) => entries.map((entry) => ({ kind: entry.kind, entries: [entry] })))
+    return Array.from(variants, (entries) =>
+      entries.map((entry) => ({ kind: entry.kind, entries: [asMember(entry, key)] })),
+    )
   }
 
   keys(): Iterable<AnyKey> {
-    return this.#byKey.keys()
+    return [...this.#byKey.keys()].filter((key) => !(key instanceof InnerKey))
   }
 
   #admits(module: ModuleNode, omitted: ReadonlySet<ModuleNode>): boolean {
@@ -178,6 +193,35 @@ export class Registry {
     this.#byKey.clear()
     for (const entry of kept.sort((a, b) => a.index - b.index)) this.#add(entry)
   }
+
+  #applyWrapper(wrapper: Wrapper, module: string): void {
+    const targets = this.candidates(wrapper.key)
+    if (targets.length === 0) throw wrapsNothing(this, wrapper.key, module)
+    this.#byKey.delete(wrapper.key)
+    for (const inner of targets) {
+      const { origin } = inner
+      const entry = new Entry(recipeAround(inner, wrapper, this.#lifetimeAround(inner)), module, inner.eager, origin)
+      entry.index = this.entries.push(entry) - 1
+      origin.wrappers = [...origin.wrappers, entry]
+      this.#list(wrapper.key, entry)
+      this.#list(entry.recipe.dependencies[0], inner)
+    }
+  }
+
+  /** A fake fits any lifetime, so its wrappers keep the one that they were written for. */
+  #lifetimeAround(entry: Entry): Lifetime {
+    if (entry.recipe.settings.role !== 'fake') return entry.recipe.lifetime
+    const replaced = [...this.replaced].flatMap(([before, override]) => (override === entry ? [before] : []))
+    return this.#lifetimeAround(replaced.find(({ kind }) => kind === undefined) ?? replaced[0])
+  }
+}
+
+/** What `all(key)` gives for a definition: its outermost wrapper for that key or, if it lacks the key, for a named one. */
+function asMember(entry: Entry, key: AnyKey): Entry {
+  if (entry.wrappers.length === 0) return entry
+  const keys = keysOf(entry).filter((own) => lineage(own).includes(key))
+  const asked = keys.find((own) => own === key) ?? keys[0]
+  return entry.wrappers.findLast((wrapper) => wrapper.key === asked) ?? entry
 }
 
 function keysOf(entry: Entry): DefinableKey[] {

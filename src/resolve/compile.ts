@@ -1,9 +1,10 @@
 // Turns a hot plan into a function of its own. In shared code, every `new` and every look for a disposal symbol
 // meets all of an app's classes, and V8 gives up on them. In generated code each meets one, and is inlined.
 //
-// The source is made of fixed text and numbers; classes and plans are passed in. A function names only the plan's
-// own list, so all the source together is linear in the graph. V8 inlines up to a budget of bytecode, so a function
-// leaves out every test that cannot fail in it.
+// The source is made of fixed text, numbers and quoted member names; classes and plans are passed in. A function names
+// only the plan's own list, so all the source together is linear in the graph. V8 inlines up to a budget of bytecode,
+// so a function leaves out every test that cannot fail in it.
+import type { Members } from '../dsl/dependencies.ts'
 import { isPromise } from '../dsl/promises.ts'
 import { here, trail } from '../scope/context.ts'
 import { channel } from '../scope/environment.ts'
@@ -90,13 +91,25 @@ function waits(link: Link): boolean {
   return link.compiled?.waits ?? !(link.built || link.lazy || link.plans.length === 0)
 }
 
+/** The arguments of the call, as `Members.pack` makes them. An object literal is what V8 can do away with. */
+function packed(args: readonly string[], members: Members | undefined): readonly string[] {
+  if (members === undefined) return args
+  const first = args.length - members.names.length
+  // Unless it is computed, `__proto__` sets the prototype, quoted or not.
+  const quoted = (name: string): string => (name === '__proto__' ? '["__proto__"]' : JSON.stringify(name))
+  return [
+    ...args.slice(0, first),
+    `{ ${members.names.map((name, at) => `${quoted(name)}: ${args[first + at]}`).join(', ')} }`,
+  ]
+}
+
 function sourceOf(plan: Plan): string {
-  const { form, settings } = plan.entry.recipe
+  const { form, settings, members } = plan.entry.recipe
   const { links } = plan
   const isScoped = plan.lifetime === 'scoped'
   const when = (condition: boolean, text: string): string => (condition ? text : '')
   // A single that is built stays so until its container stops or changes modules, and either ends this function's use.
-  const args = links.map(({ built }, at) => (built ? `link${at}` : `a${at}`)).join(', ')
+  const args = links.map(({ built }, at) => (built ? `link${at}` : `a${at}`))
   const pending = links.flatMap((link, at) => (waits(link) ? `a${at} instanceof Construction` : []))
   const interpret = `return plan.interpret(scope, depth, ${pending.length > 0 ? 'wait' : 'false'})`
 
@@ -115,7 +128,7 @@ function sourceOf(plan: Plan): string {
       }
     }`
   const waitForArguments = `if (wait === true && (${pending.join(' || ')})) {
-      return new Construction(plan, scope, depth + 1, [${args}])
+      return new Construction(plan, scope, depth + 1, [${args.join(', ')}])
     }`
   const returnUnlessDisposable = `try {
       if (instance[asyncDispose] === undefined && instance[dispose] === undefined) return instance
@@ -131,8 +144,9 @@ function sourceOf(plan: Plan): string {
       ${links.map((link, at) => when(!link.built, `const a${at} = ${argument(link, at)}`)).join('\n')}
       ${when(pending.length > 0, waitForArguments)}
       here.depth = depth + 1
-      const instance = ${when(form === 'class', 'new ')}source(${args})
-      ${when(form === 'function', 'if (isPromise(instance)) throw promised(plan, depth, instance)')}
+      const instance = ${when(form === 'class', 'new ')}source(${packed(args, members).join(', ')})
+      ${when(form === 'function', 'if (instance instanceof Promise) throw promised(plan, depth, instance)')}
+import { isPromise } from '../dsl/promises.ts'
       ${when(isScoped, `addSlot(scope, plan, ${plan.bit}, instance)`)}
       ${when(form === 'function' && !isHooked(plan), 'if (instance === undefined || instance === null) return instance')}
       ${when(!isHooked(plan), returnUnlessDisposable)}

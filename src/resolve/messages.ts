@@ -2,7 +2,7 @@
 import { invalid } from '../dsl/arguments.ts'
 import { InjectionError } from '../dsl/errors.ts'
 import type { ProvidedKey } from '../dsl/keys.ts'
-import { captive, entryName, fault, label, type Local, localLabel, localName } from '../graph/messages.ts'
+import { captive, entryName, fault, keyAt, label, type Local, localLabel, localName } from '../graph/messages.ts'
 import { here, pathAt, type Step } from '../scope/context.ts'
 import { scopeLabel, tooLate } from '../scope/messages.ts'
 import type { ScopeNode } from '../scope/node.ts'
@@ -96,7 +96,7 @@ export function asyncRequired(plan: Plan, depth: number): InjectionError {
     'ASYNC_REQUIRED',
     `${label(plan.entry)} is built asynchronously, and is not ready`,
     path,
-    `Use injectAsync(${path[0]}) and have ${path.at(-1)} in a dependency list on the way${start}.`,
+    `Use injectAsync(${keyAt(path[0])}) and have ${path.at(-1)} in a dependency list on the way${start}.`,
   )
 }
 
@@ -106,7 +106,9 @@ export function promised(plan: Plan, depth: number, promise: Promise<unknown>): 
     'INVALID_ARGUMENT',
     `The function of ${label(plan.entry)} returned a promise`,
     namesAt(depth, entryName(plan.entry)),
-    `Define it with ${plan.lifetime}Async.`,
+    plan.entry.origin === plan.entry
+      ? `Define it with ${plan.lifetime}Async.`
+      : 'Make it sync, and list what it awaits.',
   )
 }
 

@@ -81,7 +81,8 @@ function share(plan: Plan, owned: Owned, scope: ScopeNode, values: readonly Pair
   if (Object(instance) !== instance) return true
   const first = recordOf(scope, instance)
   if (disposer === bySymbol) {
-    const isAnothers = plan.entry.recipe.form === 'value' || isHeldAbove(scope, instance as object, values)
+    const { form, settings } = plan.entry.recipe
+    const isAnothers = form === 'value' || settings.role === 'wrapper' || isHeldAbove(scope, instance as object, values)
     const isBorrowed = first !== undefined || isAnothers || isView(plan, scope, instance as object, values)
     if (isBorrowed === true) owned.disposer = undefined
     // Once the container stops, what a view could release is about to go anyway.

@@ -1,4 +1,5 @@
 import type { Lifetime } from '../dsl/definition-types.ts'
+import { argumentsOf } from '../dsl/dependencies.ts'
 import type { AnyKey } from '../dsl/key-types.ts'
 import { isPromise } from '../dsl/promises.ts'
 import { cycle, entryName, MAX_DEPTH, noDefinition, type Path, tooDeep } from '../graph/messages.ts'
@@ -164,12 +165,12 @@ export class Plan implements Link, Maker {
   }
 
   seal(scope: ScopeNode): void {
-    this.store(scope, false, SEALED)
+    this.#withdraw(scope, SEALED)
   }
 
   forget(scope: ScopeNode, instance: unknown): void {
     const held = this.lifetime === 'single' ? this.instance : slotOf(scope, this)?.value
-    if (Object.is(held, instance)) this.store(scope, false, undefined)
+    if (Object.is(held, instance)) this.#withdraw(scope, undefined)
   }
 
   /** Sets what its owner has for it: an instance if `built`, else a construction under way, or nothing. */
@@ -195,14 +196,22 @@ export class Plan implements Link, Maker {
   }
 
   /** Calls the class or the function. */
-  create(scope: ScopeNode, depth: number, args: readonly unknown[]): unknown {
+  create(scope: ScopeNode, depth: number, instances: readonly unknown[]): unknown {
     const { form, source } = this.entry.recipe
+    const args = argumentsOf(this.entry.recipe, instances)
     here.depth = depth + 1
     const made = channel.hasSubscribers
       ? scope.environment.traced('construct', this, scope, () => call(form === 'class', source, args))
       : call(form === 'class', source, args)
     if (form === 'function' && isPromise(made)) throw promised(this, depth, made)
     return made
+  }
+
+  /** Its instance is not to be had any more, nor through what wraps it. */
+  #withdraw(scope: ScopeNode, mark: typeof SEALED | undefined): void {
+    this.store(scope, false, mark)
+    const { wrappers } = this.entry
+    for (let at = 0; at < wrappers.length; at++) this.wiring.plans[wrappers[at].index]?.store(scope, false, mark)
   }
 
   #single(depth: number, wait: boolean): unknown {
@@ -244,7 +253,7 @@ export class Plan implements Link, Maker {
 
   /** Whether it is a factory that must be disposed, asked for at the root with no single to keep it. */
   #lacksOwner(depth: number): boolean {
-    return this.lifetime === 'factory' && this.entry.recipe.settings.onDispose !== undefined && !keeperAt(depth)
+    return this.lifetime === 'factory' && this.entry.origin.recipe.settings.onDispose !== undefined && !keeperAt(depth)
   }
 
   #pathAt(depth: number): Path {

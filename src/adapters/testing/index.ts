@@ -1,6 +1,9 @@
-import { checkArray, checkOptions } from '../../dsl/arguments.ts'
+import { checkArray, checkOptions, invalid } from '../../dsl/arguments.ts'
+import { Recipe, UNMODIFIED } from '../../dsl/definition.ts'
+import { NO_DEPENDENCIES } from '../../dsl/dependencies.ts'
 import { InjectionError, messageOf } from '../../dsl/errors.ts'
-import { checkValues, intern } from '../../dsl/keys.ts'
+import type { Checked, DefinableKey, Inject } from '../../dsl/key-types.ts'
+import { checkDefinable, checkValues, intern, nameOf } from '../../dsl/keys.ts'
 import { checkKind } from '../../dsl/scope-kind.ts'
 import { label } from '../../graph/messages.ts'
 import type { Entry } from '../../graph/registry.ts'
@@ -9,11 +12,27 @@ import {
   type Container,
   type ContainerOptions,
   createContainer,
+  type Definition,
   type Module,
   type Scope,
   type ScopeOptions,
 } from '../../index.ts'
 import { beginDryRun, buildDefinition } from '../../container/dry-run.ts'
+
+/**
+ * An item of a module: an override that answers with `partial`, whatever the lifetime of what it replaces, and is never
+ * disposed. Give it the members that the test uses.
+ */
+export function fake<K extends DefinableKey>(key: K & Checked<K>, partial: NoInfer<Partial<Inject<K>>>): Definition
+export function fake(key: unknown, ...partial: unknown[]): Definition {
+  checkDefinable('The key given to fake', key)
+  if (partial.length !== 1) throw invalid(`fake(${nameOf(key)}) takes a key and one object: fake(key, partial).`)
+  return new Recipe('single', key, NO_DEPENDENCIES, 'value', partial[0], {
+    ...UNMODIFIED,
+    override: true,
+    role: 'fake',
+  })
+}
 
 type Setting = Pick<ScopeOptions, 'kind' | 'values'>
 
