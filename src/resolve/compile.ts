@@ -145,8 +145,7 @@ function sourceOf(plan: Plan): string {
       ${when(pending.length > 0, waitForArguments)}
       here.depth = depth + 1
       const instance = ${when(form === 'class', 'new ')}source(${packed(args, members).join(', ')})
-      ${when(form === 'function', 'if (instance instanceof Promise) throw promised(plan, depth, instance)')}
-import { isPromise } from '../dsl/promises.ts'
+      ${when(form === 'function', 'if (isPromise(instance)) throw promised(plan, depth, instance)')}
       ${when(isScoped, `addSlot(scope, plan, ${plan.bit}, instance)`)}
       ${when(form === 'function' && !isHooked(plan), 'if (instance === undefined || instance === null) return instance')}
       ${when(!isHooked(plan), returnUnlessDisposable)}
