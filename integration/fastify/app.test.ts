@@ -2,7 +2,7 @@ import { createContainer, defineModule, inject, scoped, token } from 'ambit-di'
 import { ambit, CurrentRequest } from 'ambit-di/fastify'
 import Fastify from 'fastify'
 import { expect, test, vi } from 'vitest'
-import { host, latch } from './clients.ts'
+import { host, pause } from './clients.ts'
 
 test('a scoped definition that returns the app does not close it', async () => {
   const Server = token('Server')
@@ -20,17 +20,14 @@ test('a scoped definition that returns the app does not close it', async () => {
 
 test('a stop while the plugins load leaves no port open', async () => {
   const container = createContainer()
-  const [loading, release] = [latch(), latch()]
+  const { wait, reached, resume } = pause()
   const app = Fastify()
   await app.register(ambit, { container })
-  app.register(async () => {
-    loading.open()
-    await release.opened
-  })
+  app.register(() => wait())
   const listening = app.listen({ host, port: 0 })
-  await loading.opened
+  await reached
   const stopping = container.stop()
-  release.open()
+  resume()
   await Promise.allSettled([listening, stopping])
   await new Promise(setImmediate)
   expect([container.state, app.server.listening]).toEqual(['stopped', false])

@@ -32,6 +32,8 @@ export interface Sent {
   readonly received: Promise<Received>
   readonly firstChunk: Promise<void>
   leave(): void
+  /** Leaves once the latch has opened. */
+  leaveAt(reached: Latch): Promise<void>
 }
 
 export function send(protocol: Protocol, port: number, path: string, sending: Sending = {}): Sent {
@@ -80,13 +82,15 @@ export function send(protocol: Protocol, port: number, path: string, sending: Se
   if (method !== 'POST') request.end()
   else if (partial) request.write(body[0])
   else request.end(body)
+  function leave(): void {
+    left = true
+    request.cancel()
+  }
   return {
     received: over.opened.then(() => got),
     firstChunk: chunk.opened,
-    leave() {
-      left = true
-      request.cancel()
-    },
+    leave,
+    leaveAt: ({ opened }) => opened.then(leave),
   }
 }
 
@@ -114,6 +118,19 @@ export function latch(): Latch {
   let open!: () => void
   const opened = new Promise<void>((resolve) => (open = () => resolve()))
   return { opened, open }
+}
+
+/** A place where the code under test stops, until the test lets it go on. */
+export interface Pause {
+  /** For the code under test to await. */
+  readonly wait: () => Promise<void>
+  readonly reached: Promise<void>
+  readonly resume: () => void
+}
+
+export function pause(): Pause {
+  const [reached, resumed] = [latch(), latch()]
+  return { wait: () => (reached.open(), resumed.opened), reached: reached.opened, resume: resumed.open }
 }
 
 function ignore(): void {}

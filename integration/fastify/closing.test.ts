@@ -3,24 +3,22 @@ import { Agent } from 'node:http'
 import { Readable } from 'node:stream'
 import { inject } from 'ambit-di'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
-import { dial, latch, pipelined, PROTOCOLS } from './clients.ts'
-import { Database, Ledger, NEVER, serve, Transaction, turns, Visit } from './rig.ts'
+import { dial, latch, pause, pipelined, PROTOCOLS } from './clients.ts'
+import { Database, Ledger, NEVER, patient, serve, Transaction, turns, Visit } from './rig.ts'
 
-const patient = { timeout: NEVER }
 const ways = [
   ['container.stop', (rig, options = patient) => rig.container.stop(options)],
   ['app.close', (rig) => rig.app.close()],
 ]
 
 function slowRoute() {
-  const [entered, release] = [latch(), latch()]
+  const { wait, reached, resume } = pause()
   async function handler() {
     inject(Transaction)
-    entered.open()
-    await release.opened
+    await wait()
     return { open: inject(Database).open }
   }
-  return { entered: entered.opened, release: release.open, declare: (app) => app.get('/*', handler) }
+  return { entered: reached, release: resume, declare: (app) => app.get('/*', handler) }
 }
 
 async function untilRefusing({ app }) {

@@ -2,10 +2,7 @@ import { PassThrough, Readable } from 'node:stream'
 import { inject } from 'ambit-di'
 import { describe, expect, test } from 'vitest'
 import { latch, PROTOCOLS } from './clients.ts'
-import { serve, Transaction, turns, Visit } from './rig.ts'
-
-const conflict = new Error('could not serialize')
-const doomed = (error: unknown = conflict) => void (inject(Transaction).onCommit = () => Promise.reject(error))
+import { conflict, doomed, serve, Transaction, turns, Visit } from './rig.ts'
 
 describe.each(PROTOCOLS)('over %s', (protocol) => {
   test.each([

@@ -6,7 +6,7 @@ import { ambit } from 'ambit-di/fastify'
 import Fastify from 'fastify'
 import { describe, expect, test } from 'vitest'
 import { dial, latch, pipelined, PROTOCOLS } from './clients.ts'
-import { Ledger, seen, serve, Transaction, turns, Visit } from './rig.ts'
+import { doomed, Ledger, seen, serve, Transaction, turns, Visit } from './rig.ts'
 
 const NONE = expect.stringMatching(/^NO_/)
 const LATER_HOOKS = ['onRequest', 'preParsing', 'preValidation', 'preHandler', 'preSerialization', 'onSend']
@@ -82,9 +82,7 @@ describe.each(PROTOCOLS)('over %s', (protocol) => {
         }),
       { protocol },
     )
-    const { leave } = send('/mine')
-    await entered.opened
-    leave()
+    await send('/mine').leaveAt(entered)
     await ledger.disposed()
     expect(saw).toBe('/mine')
   })
@@ -215,7 +213,7 @@ test('commits before the reply when a tracing plugin has wrapped every hook', as
       return addHook.call(this, name, (...args) => hook(...args))
     }
   }
-  const failing = () => ((inject(Transaction).onCommit = () => Promise.reject(new Error('conflict'))), 'made')
+  const failing = () => (doomed(), 'made')
   const { get, ledger } = await serve((app) => app.get('/', failing), { before: trace })
   expect([(await get()).status, (await get()).status]).toEqual([500, 500])
   await ledger.disposed(2)
@@ -259,9 +257,7 @@ describe('abandonAfter', () => {
         }),
       { options: { abandonAfter: 1 } },
     )
-    const { leave } = send()
-    await entered.opened
-    leave()
+    await send().leaveAt(entered)
     expect(await ledger.disposed()).toMatchObject([{ commits: 1, outcomes: [{ ok: true }] }])
   })
 })

@@ -8,7 +8,7 @@ import { ambit } from 'ambit-di/fastify'
 import Fastify from 'fastify'
 import { afterEach, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { killScripts, spawnScript } from '../support/processes.ts'
-import { host, latch, pipelined } from './clients.ts'
+import { host, pause, pipelined } from './clients.ts'
 import { Ledger, NEVER, turns } from './rig.ts'
 
 afterEach(killScripts)
@@ -75,24 +75,24 @@ test("drains and closes the second server of a host name's two addresses", async
   })
   onTestFinished(() => fake.mockRestore())
 
-  const [entered, release] = [latch(), latch()]
+  const { wait, reached, resume } = pause()
   const { container } = new Ledger()
   const app = Fastify()
   await app.register(ambit, { container, stopOnClose: { timeout: NEVER } })
-  app.get('/', () => (entered.open(), release.opened.then(() => 'served')))
+  app.get('/', () => wait().then(() => 'served'))
   await app.listen({ host: 'localhost', port: 0 })
-  onTestFinished(() => (release.open(), app.close()))
+  onTestFinished(() => (resume(), app.close()))
   skip(app.addresses().length < 2, 'This system has one loopback address.')
 
   const { port } = app.server.address()
   const [idle, busy] = [await silent(port, second), await silent(port, second)]
   busy.write(pipelined('/'))
-  await entered.opened
+  await reached
   const closing = app.close()
   await once(idle.resume(), 'end')
   await turns()
   expect(container.state).toBe('stopping')
-  release.open()
+  resume()
   expect(String((await once(busy, 'data'))[0])).toMatch(/connection: close.*served/is)
   await closing
 })

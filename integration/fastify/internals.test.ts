@@ -8,7 +8,7 @@ import { HOOKS } from '../../src/adapters/fastify/calls.ts'
 import * as internals from '../../src/adapters/fastify/internals.ts'
 import { canWatchRoutes } from '../../src/adapters/fastify/routes.ts'
 import { dial, latch, pipelined, PROTOCOLS } from './clients.ts'
-import { seen, serve, Transaction, turns } from './rig.ts'
+import { conflict, doomed, seen, serve, Transaction, turns } from './rig.ts'
 
 async function contextOfRoute(declare = () => {}) {
   const app = Fastify()
@@ -96,8 +96,6 @@ test("Node's HTTP/1 socket shows the response that it is busy with", async () =>
 const warnings = []
 
 describe.each(PROTOCOLS)('when the insides are not as expected, over %s', (protocol) => {
-  const conflict = new Error('could not serialize')
-
   function serveBlind(declare) {
     vi.spyOn(internals, 'contextOf').mockReturnValue(undefined)
     vi.spyOn(internals, 'addFirstHook').mockReturnValue(undefined)
@@ -121,7 +119,7 @@ describe.each(PROTOCOLS)('when the insides are not as expected, over %s', (proto
 
   test.each([
     ['a throw', () => (inject(Transaction), Promise.reject(conflict))],
-    ['a failing commit', () => ((inject(Transaction).onCommit = () => Promise.reject(conflict)), 'made')],
+    ['a failing commit', () => (doomed(), 'made')],
   ])('rolls back %s', async (_, handler) => {
     const { get, ledger } = await serveBlind((app) => app.get('/', handler))
     expect((await get()).status).toBe(500)
@@ -137,9 +135,7 @@ describe.each(PROTOCOLS)('when the insides are not as expected, over %s', (proto
         return inject(Transaction).url
       }),
     )
-    const { leave } = send()
-    await entered.opened
-    leave()
+    await send().leaveAt(entered)
     expect(await ledger.disposed()).toMatchObject([{ commits: 1, outcomes: [{ ok: true }] }])
   })
 

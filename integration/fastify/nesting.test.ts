@@ -3,7 +3,7 @@ import { createContainer, defineModule, defineScope, getContainer, inject, scope
 import { ambit } from 'ambit-di/fastify'
 import Fastify from 'fastify'
 import { describe, expect, test } from 'vitest'
-import { latch, PROTOCOLS } from './clients.ts'
+import { latch, pause, PROTOCOLS } from './clients.ts'
 import { Ledger, seen, serve, Transaction, turns, Visit } from './rig.ts'
 
 const TenantScope = defineScope('tenant')
@@ -59,16 +59,16 @@ describe('parent', () => {
   })
 
   test('has a closing parent wait for its request', async () => {
-    const [entered, release] = [latch(), latch()]
+    const { wait, reached, resume } = pause()
     const { get, container, ledger } = await serve(
-      (app) => app.get('/', () => (entered.open(), release.opened.then(() => inject(Transaction).url))),
+      (app) => app.get('/', () => wait().then(() => inject(Transaction).url)),
       { options: { parent: tenantOf } },
     )
     const reply = get('/', as('a'))
-    await entered.opened
+    await reached
     const closing = container.getScope('a').close()
     await turns()
-    release.open()
+    resume()
     await closing
     expect(ledger.built).toMatchObject([{ commits: 1, outcomes: [{ ok: true }] }])
     expect((await reply).status).toBe(200)
@@ -87,9 +87,7 @@ describe('parent', () => {
         },
         { protocol, options: { parent } },
       )
-      const { leave } = send('/', as('a'))
-      await asked.opened
-      leave()
+      await send('/', as('a')).leaveAt(asked)
       expect(await ledger.disposed(2)).toMatchObject([{ outcomes: [{ ok: false }] }, { outcomes: [{ ok: true }] }])
       expect(parentId).toBe('a')
       await app.close()

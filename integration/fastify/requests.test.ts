@@ -62,9 +62,7 @@ describe.each(PROTOCOLS)('over %s', (protocol) => {
         }),
       { protocol },
     )
-    const { leave } = send()
-    await entered.opened
-    leave()
+    await send().leaveAt(entered)
     expect(await ledger.disposed()).toMatchObject([{ commits: 0, outcomes: [{ ok: false, error: reason }] }])
     expect(reason.name).toBe('AbortError')
   })

@@ -2,7 +2,16 @@
 import { EventEmitter, once } from 'node:events'
 import type { AddressInfo } from 'node:net'
 import { setImmediate } from 'node:timers/promises'
-import { createContainer, defineModule, inject, scoped, single, type Container, type Outcome } from 'ambit-di'
+import {
+  createContainer,
+  defineModule,
+  inject,
+  scoped,
+  single,
+  type Container,
+  type Outcome,
+  type StopOptions,
+} from 'ambit-di'
 import { ambit, CurrentRequest, type AmbitOptions } from 'ambit-di/fastify'
 import Fastify, { type FastifyInstance, type FastifyServerOptions } from 'fastify'
 import { onTestFinished } from 'vitest'
@@ -93,6 +102,16 @@ export interface Rig {
 
 /** Longer than any test, so that one which passes has not waited for it. */
 export const NEVER = 600_000
+
+/** The options of a stop whose deadline no test reaches. */
+export const patient: StopOptions = { timeout: NEVER }
+
+export const conflict: Error = new Error('could not serialize')
+
+/** Gives the current request a transaction whose commit fails. */
+export function doomed(error: unknown = conflict): void {
+  inject(Transaction).onCommit = () => Promise.reject(error)
+}
 
 /** The app is closed when the test ends. */
 export async function serve(declare: (app: FastifyInstance) => unknown, setting: Setting = {}): Promise<Rig> {

@@ -2,11 +2,10 @@ import { createContainer, defineModule, getContainer, inject, single, token } fr
 import { ambit } from 'ambit-di/fastify'
 import Fastify from 'fastify'
 import { describe, expect, test } from 'vitest'
-import { host, latch, send } from './clients.ts'
-import { Database, NEVER, turns } from './rig.ts'
+import { host, pause, send } from './clients.ts'
+import { Database, patient, turns } from './rig.ts'
 
 const App = token('App')
-const patient = { timeout: NEVER }
 
 function service({ options, refine = (definition) => definition, declare = () => {}, listen = { host, port: 0 } }) {
   const made = { log: [] }
@@ -59,14 +58,14 @@ test('rolls the start back when the port is taken', async () => {
 })
 
 test.each([host, 'localhost'])('leaves nothing listening on %s after a stop during its boot', async (name) => {
-  const [booting, release] = [latch(), latch()]
-  const declare = (app) => app.register(() => (booting.open(), release.opened))
+  const { wait, reached, resume } = pause()
+  const declare = (app) => app.register(() => wait())
   const made = service({ declare, listen: { host: name, port: 0 } })
   const starting = made.container.start().catch((error) => error)
-  await booting.opened
+  await reached
   const stopping = made.container.stop(patient)
   await turns()
-  release.open()
+  resume()
   await stopping
   expect(await starting).toMatchObject({ code: 'CONTAINER_STOPPED' })
   expect([made.app.server.listening, ...made.log]).toEqual([false, 'onClose', 'database'])

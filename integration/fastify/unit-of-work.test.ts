@@ -3,7 +3,7 @@ import { Readable } from 'node:stream'
 import { inject } from 'ambit-di'
 import { describe, expect, test } from 'vitest'
 import { dial, latch, pipelined, PROTOCOLS } from './clients.ts'
-import { Lock, serve, Transaction, turns } from './rig.ts'
+import { doomed, Lock, serve, Transaction, turns } from './rig.ts'
 
 const error = new Error('out of stock')
 const fail = () => Promise.reject(error)
@@ -15,7 +15,7 @@ const FAILURES = [
   ['a refusal from a timer', 409, undefined, (_request, reply) => void setTimeout(() => reply.code(409).send('taken'))],
   ['a Response that refuses', 409, undefined, () => new Response(null, { status: 409 })],
   ['a discard', 200, 'dry run', async (request) => (request.ambit.discard('dry run'), 'would do')],
-  ['a failed commit', 500, error, () => ((inject(Transaction).onCommit = fail), 'made')],
+  ['a failed commit', 500, error, () => (doomed(error), 'made')],
 ]
 
 describe.each(FAILURES)('%s', (_, status, reason, finish) => {
@@ -64,7 +64,7 @@ test('rolls back a handler that throws under a hijacked reply, which stays open'
 
 describe('nothing rolls back under', () => {
   const refuse = (_request, reply) => void reply.code(409).send('taken')
-  const doom = () => ((inject(Transaction).onCommit = fail), 'made')
+  const doom = () => (doomed(error), 'made')
 
   // Each gives a route's options, one of whose functions awaits `work`.
   // oxfmt-ignore
