@@ -2,7 +2,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs'
 import type { Profiler } from 'node:inspector'
 import { join } from 'node:path'
-import { rootFolder } from './stage.ts'
+import { checkout } from '../../../integration/support/package.ts'
 import type { Runner } from './suite.ts'
 
 const DURATION = 2000
@@ -29,8 +29,8 @@ export async function profile({ worker, sample }: Runner, name: string): Promise
   const result = await worker.call('stopProfile')
 
   const file = join('reports', 'bench', `${name}.cpuprofile`)
-  mkdirSync(join(rootFolder, 'reports', 'bench'), { recursive: true })
-  writeFileSync(join(rootFolder, file), JSON.stringify(result))
+  mkdirSync(join(checkout, 'reports', 'bench'), { recursive: true })
+  writeFileSync(join(checkout, file), JSON.stringify(result))
   console.log(`\n${file}`)
   for (const [place, share] of selfTimes(result).slice(0, LINES)) {
     console.log(`${(share * 100).toFixed(1).padStart(7)}%  ${place}`)

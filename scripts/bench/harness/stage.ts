@@ -2,9 +2,9 @@
 import { execFileSync, spawnSync } from 'node:child_process'
 import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
+import { checkout, tsc } from '../../../integration/support/package.ts'
 
 export const benchFolder = join(import.meta.dirname, '..')
-export const rootFolder = join(benchFolder, '..', '..')
 
 function manifestIn(folder: string): { version?: string; dependencies?: Record<string, string> } {
   const file = join(folder, 'package.json')
@@ -13,7 +13,7 @@ function manifestIn(folder: string): { version?: string; dependencies?: Record<s
 
 /** The installed version of Ambit or of a peer. */
 export function versionOf(name: string): string | undefined {
-  return manifestIn(name === 'ambit-di' ? rootFolder : join(benchFolder, 'node_modules', name)).version
+  return manifestIn(name === 'ambit-di' ? checkout : join(benchFolder, 'node_modules', name)).version
 }
 
 function installPeers(): void {
@@ -30,10 +30,10 @@ function installPeers(): void {
  */
 export function stage({ build }: { build: boolean }): string {
   installPeers()
-  if (build && spawnSync('npm', ['run', '--silent', 'build'], { cwd: rootFolder, stdio: 'inherit' }).status !== 0) {
+  if (build && spawnSync('npm', ['run', '--silent', 'build'], { cwd: checkout, stdio: 'inherit' }).status !== 0) {
     throw new Error('The build failed. To measure what it emitted all the same, add --no-build.')
   }
-  if (!existsSync(join(rootFolder, 'dist'))) throw new Error('There is no build to measure. Leave out --no-build.')
+  if (!existsSync(join(checkout, 'dist'))) throw new Error('There is no build to measure. Leave out --no-build.')
 
   mkdirSync(join(benchFolder, 'dist'), { recursive: true })
   const folder = mkdtempSync(join(benchFolder, 'dist', 'run-'))
@@ -41,9 +41,9 @@ export function stage({ build }: { build: boolean }): string {
   process.once('SIGINT', () => process.exit(130))
 
   for (const name of ['package.json', 'dist']) {
-    cpSync(join(rootFolder, name), join(folder, 'node_modules', 'ambit-di', name), { recursive: true })
+    cpSync(join(checkout, name), join(folder, 'node_modules', 'ambit-di', name), { recursive: true })
   }
-  const tsc = join(rootFolder, 'node_modules', '.bin', 'tsc')
-  execFileSync(tsc, ['-p', join(benchFolder, 'tsconfig.build.json'), '--outDir', folder], { stdio: 'inherit' })
+  const flags = ['-p', join(benchFolder, 'tsconfig.build.json'), '--outDir', folder]
+  execFileSync(process.execPath, [tsc, ...flags], { stdio: 'inherit' })
   return folder
 }

@@ -2,14 +2,14 @@
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { coreSuite } from '../core-suite.ts'
-import { rootFolder } from '../harness/stage.ts'
+import { checkout } from '../../../integration/support/package.ts'
 import { httpSuite } from '../http-suite.ts'
 import { importSuite } from '../import-suite.ts'
 import { chart } from './chart.ts'
 import { columnsOf, type Run, save } from './runs.ts'
 import { figuresTable, peerWinsTable, setupTable, targetsTable } from './tables.ts'
 
-const docs = join(rootFolder, 'docs')
+const docs = join(checkout, 'docs')
 const workloads = [...coreSuite.workloads, ...httpSuite.workloads, ...importSuite.workloads]
 
 function replaceBlock(page: string, name: string, content: string): string {
