@@ -1,5 +1,5 @@
 // The built package, in a process that loads it more than once. `npm run check:package` does so with the real tools.
-import { execFileSync } from 'node:child_process'
+import { execFileSync, spawnSync } from 'node:child_process'
 import { cpSync, mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
@@ -9,6 +9,7 @@ import { buildPackage, checkout, entries } from '../support/package.ts'
 
 const scratch = realpathSync(mkdtempSync(join(tmpdir(), 'ambit build ')))
 const at = (...names) => join(scratch, ...names)
+const BOTH_PLACES = ` in ${at('one')}\n- 9.0.0+00000000 in ${at('next')}\n`
 const PRELUDE = `
   import { createRequire } from 'node:module'
   import { pathToFileURL } from 'node:url'
@@ -79,6 +80,31 @@ test("an adapter uses its own copy's peer", () => {
   expect(run(program)).toEqual(['two', 'one'])
 })
 
+test('tracing that two copies turn on makes each span once', () => {
+  const program = `
+    const { trace } = requireIn('one')('@opentelemetry/api')
+    const sdk = requireIn('one')('@opentelemetry/sdk-trace-base')
+    const exporter = new sdk.InMemorySpanExporter()
+    const provider = new sdk.BasicTracerProvider({ spanProcessors: [new sdk.SimpleSpanProcessor(exporter)] })
+    trace.setGlobalTracerProvider(provider)
+    for (const copy of ['one', 'two']) (await importIn(copy, 'ambit-di/otel')).enableTracing()
+    await requireIn('two')('ambit-di').createContainer().runInScope(() => {})
+    await provider.forceFlush()
+    print(exporter.getFinishedSpans().map(({ name }) => name))`
+  expect(run(program)).toEqual(['scope'])
+})
+
+test('the ambit command says where two versions are, when a file has modules of both', () => {
+  const exports = ['one', 'next'].map(
+    (copy) => `export const ${copy} = (await importIn('${copy}', 'ambit-di')).defineModule('${copy}', [])`,
+  )
+  writeFileSync(at('one/app.js'), [PRELUDE, ...exports].join('\n'))
+  const args = ['one/dist/cli/main.js', 'check', 'one/app.js']
+  const { status, stderr } = spawnSync(process.execPath, args, { cwd: scratch, encoding: 'utf8' })
+  expect(stderr).toContain(BOTH_PLACES)
+  expect(status).toBe(1)
+})
+
 describe.each([
   ['ES modules', []],
   ['CommonJS', ['--no-experimental-require-module']],
@@ -94,7 +120,7 @@ describe.each([
       ].map(({ message }) => message))`
     for (const message of run(program, ...flags)) {
       expect(message).toContain('Different versions of ambit-di are loaded')
-      expect(message).toContain(` in ${at('one')}\n- 9.0.0+00000000 in ${at('next')}\n`)
+      expect(message).toContain(BOTH_PLACES)
     }
   })
 

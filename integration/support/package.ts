@@ -1,10 +1,17 @@
 // The package as users get it, built from this checkout into a folder of the caller's.
 import { execFileSync } from 'node:child_process'
-import { cpSync, existsSync, readdirSync } from 'node:fs'
+import { cpSync, existsSync, readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 
 export const checkout: string = fileURLToPath(new URL('../..', import.meta.url))
+
+const manifest = JSON.parse(readFileSync(join(checkout, 'package.json'), 'utf8'))
+
+export const version: string = manifest.version
+
+/** The libraries that the package loads from the user's install. docs/trust.md says why they have no ranges. */
+export const peers: readonly string[] = Object.keys(manifest.peerDependenciesMeta)
 
 /** The script of the checkout's compiler. */
 export const tsc: string = join(checkout, 'node_modules/typescript/bin/tsc')

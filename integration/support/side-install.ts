@@ -40,7 +40,7 @@ export function sideInstall(dependencies: Readonly<Record<string, string>>, setU
 }
 
 /** The path of a Node binary of this major version: the running one if it fits, else one from npm. */
-export function nodeBinary(major: 20 | 24): string {
+export function nodeBinary(major: number): string {
   if (process.versions.node.startsWith(`${major}.`)) return process.execPath
   const platform = process.platform === 'darwin' && process.arch === 'arm64' ? 'bin-darwin' : process.platform
   const name = `node-${platform}-${process.arch}`

@@ -4,19 +4,16 @@
 // all have the same classes, keys and state. A chunk that imports a peer is left alone, as each copy has its own peers.
 import { createHash } from 'node:crypto'
 import { readFileSync } from 'node:fs'
-import { join } from 'node:path'
 import MagicString from 'magic-string'
 import type { ChunkingContext, Plugin, RenderedChunk } from 'rolldown'
-import { checkout } from '../../integration/support/package.ts'
+import { checkout, peers, version } from '../../integration/support/package.ts'
 import { VERSIONS } from '../../src/dsl/versions.ts'
-
-const { version, peerDependencies } = JSON.parse(readFileSync(join(checkout, 'package.json'), 'utf8'))
 
 /** Whether this module is a peer, or imports one, itself or through others. */
 export function importsPeer(id: string, graph: ChunkingContext): boolean {
   const reached = new Set([id])
   for (const each of reached) {
-    if (Object.keys(peerDependencies).some((peer) => `${each}/`.startsWith(`${peer}/`))) return true
+    if (peers.some((peer) => `${each}/`.startsWith(`${peer}/`))) return true
     const { importedIds = [], dynamicallyImportedIds = [] } = graph.getModuleInfo(each) ?? {}
     for (const imported of [...importedIds, ...dynamicallyImportedIds]) reached.add(imported)
   }

@@ -1,15 +1,14 @@
-import { metrics, trace } from '@opentelemetry/api'
+import { trace } from '@opentelemetry/api'
 import { type AmbitEvent, tracing } from '../../container/events.ts'
 import type { PublicScope } from '../../container/scope.ts'
 import { invalid } from '../../dsl/arguments.ts'
 import { entering } from '../../scope/context.ts'
 import { channel } from '../../scope/environment.ts'
 import { isForWork } from '../../scope/work.ts'
+import { joinListening } from './listening.ts'
+import { getMeter } from './meter.ts'
 import { OperationTracing } from './operations.ts'
 import { ScopeTracing } from './scopes.ts'
-
-const users = new Set<object>()
-let stopListening: (() => void) | undefined
 
 /**
  * Turns the scopes, constructions, disposals and monitored calls of all containers into OpenTelemetry spans and
@@ -17,17 +16,12 @@ let stopListening: (() => void) | undefined
  */
 export function enableTracing(...none: []): () => void {
   if (none.length > 0) throw invalid('enableTracing takes no arguments. Register your providers globally, before it.')
-  const user = {}
-  if (users.size === 0) stopListening = listen()
-  users.add(user)
-  return () => {
-    if (users.delete(user) && users.size === 0) stopListening!()
-  }
+  return joinListening(listen)
 }
 
 function listen(): () => void {
   const tracer = trace.getTracer('ambit-di')
-  const meter = metrics.getMeter('ambit-di')
+  const meter = getMeter()
   const scopes = new ScopeTracing(tracer, meter)
   const operations = new OperationTracing(tracer, meter, scopes)
 

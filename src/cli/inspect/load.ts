@@ -1,6 +1,6 @@
 // Imports the user's file and gets the graphs of what it exports.
 //
-// That file can load another copy of Ambit than this command's (as CommonJS, or beside a global install), so its
+// That file can load another version of Ambit than this command's (beside a global install, say), so its
 // exports are known by their shape, never by `instanceof`, and its modules go into a container of their own copy.
 import { statSync } from 'node:fs'
 import { createRequire } from 'node:module'
@@ -9,11 +9,12 @@ import { pathToFileURL } from 'node:url'
 import { inspect } from 'node:util'
 import { messageOf } from '../../dsl/errors.ts'
 import type { Module } from '../../dsl/module.ts'
+import { otherVersions } from '../../dsl/versions.ts'
 import type { Graph } from '../../graph/describe.ts'
 import type * as Ambit from '../../index.ts'
 import { CommandError, UsageError } from '../errors.ts'
 import { nearestTsconfig } from '../files.ts'
-import { findPeer, loadPeers } from '../peers.ts'
+import { hasPeer, loadPeers } from '../peers.ts'
 import { RecodedConfigs } from '../recoded.ts'
 import { loadEnvFiles } from './environment.ts'
 
@@ -35,7 +36,7 @@ export async function loadSubjects(file: string, envFiles: readonly string[] = [
   }
   loadEnvFiles(envFiles)
   // JavaScript needs no tsx, but can import TypeScript if it is there.
-  if (TYPESCRIPT_FILE.test(path) || findPeer('tsx')) await enableTypeScript(path)
+  if (TYPESCRIPT_FILE.test(path) || hasPeer('tsx')) await enableTypeScript(path)
 
   const exported = exportsOf(await guarded(file, () => import(pathToFileURL(path).href)))
   const containers = [...exported].filter((entry): entry is [Ambit.Container, string] => isContainer(entry[0]))
@@ -152,7 +153,6 @@ async function copyThatMade(modules: readonly Module[], file: string): Promise<t
       // This copy is not there, or does not know these modules.
     }
   }
-  throw new CommandError(
-    `The modules of ${file} do not all come from the copy of ambit-di that it imports.\nRemove the other copies (npm ls ambit-di lists them), or export a container.`,
-  )
+  const advice = otherVersions() || '\nRemove the other copies (npm ls ambit-di lists them), or export a container.'
+  throw new CommandError(`The modules of ${file} do not all come from the copy of ambit-di that it imports.${advice}`)
 }
