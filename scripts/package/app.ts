@@ -1,12 +1,13 @@
 // Takes one small service (fixtures/app) through every way of building and running it.
 import assert from 'node:assert/strict'
-import { cpSync } from 'node:fs'
-import { join } from 'node:path'
+import { cpSync, rmSync } from 'node:fs'
+import { join, parse } from 'node:path'
+import { entries, peers, version } from '../../integration/support/package.ts'
 import { nodeBinary } from '../../integration/support/side-install.ts'
-import type { Consumer } from './consumer.ts'
-import { manifest } from './sources.ts'
-import { step } from './steps.ts'
-import { NODES, tool, tsc } from './tools.ts'
+import { Consumer } from './consumer.ts'
+import { asInstalled, fromGit, fromTarball } from './sources.ts'
+import { shared, step } from './steps.ts'
+import { NODES, RUNTIMES, tool, tsc, type TypeScript } from './tools.ts'
 
 const GENERATE = ['generate', 'src/shop.ts', '--out', 'src/shop.generated.ts']
 const SERVED = {
@@ -14,10 +15,21 @@ const SERVED = {
   events: ['commit ada', 'dispose ada', 'commit bob', 'dispose bob', 'close the ledger'],
 }
 
-/** Copies the service to `src`, generates its module, and runs the rest of the command on it. */
+/** A program that imports every entry. */
+export const EVERY_ENTRY = Object.keys(entries)
+  .map((name, at) => `export * as entry${at} from '${name}'\n`)
+  .join('')
+
+/** Copies the service to `src`, and generates its module. */
+export function withService(consumer: Consumer): Consumer {
+  consumer.copy('app', 'src').write('src/every-entry.ts', EVERY_ENTRY)
+  consumer.ambit(process.execPath, GENERATE)
+  return consumer
+}
+
 export function useCommand(consumer: Consumer, node: string): void {
-  consumer.copy('app', 'src')
-  assert.equal(consumer.ambit(node, ['--version']), manifest.version)
+  rmSync(join(consumer.root, 'src/shop.generated.ts'))
+  assert.equal(consumer.ambit(node, ['--version']), version)
   assert.match(consumer.ambit(node, GENERATE), /: 3 definitions\.$/)
   assert.match(consumer.ambit(node, [...GENERATE, '--check']), /is up to date/)
   assert.equal(consumer.ambit(node, ['check', 'src/container.ts']), 'container: 4 definitions, no faults.')
@@ -33,11 +45,11 @@ export function serve(consumer: Consumer, ...command: string[]): void {
 /** Compiles `src` as a package of this type, and returns the path of the program. */
 export function compile(
   consumer: Consumer,
-  version: '5.9' | '7',
+  typescript: '5.9' | '7',
   type: 'module' | 'commonjs',
   options: object = { module: 'nodenext' },
 ): string {
-  const folder = `typescript-${version}-${type}-${Object.values(options).join('-')}`
+  const folder = `typescript-${typescript}-${type}-${Object.values(options).join('-')}`
   const compilerOptions = {
     target: 'es2022',
     lib: ['es2022'],
@@ -53,15 +65,15 @@ export function compile(
   cpSync(join(consumer.root, 'src'), join(consumer.root, folder, 'src'), { recursive: true })
   consumer.write(`${folder}/package.json`, JSON.stringify({ type }))
   consumer.write(`${folder}/tsconfig.json`, JSON.stringify({ compilerOptions, include: ['src'] }))
-  consumer.run([tsc(version), '-p', folder])
+  consumer.run([tsc(typescript), '-p', folder])
   const program = `${folder}/out/serve.js`
   assert.match(consumer.read(program), type === 'module' ? /from 'ambit-di'/ : /require\("ambit-di"\)/)
   return program
 }
 
-/** Bundles the service with all its dependencies, into a folder from which no package can be found. */
-function bundle(consumer: Consumer, format: 'esm' | 'cjs'): string {
-  const program = `${consumer.root}-bundles/serve.${format === 'esm' ? 'mjs' : 'cjs'}`
+/** Bundles a program with all its dependencies, into a folder from which no package can be found. */
+export function bundle(consumer: Consumer, source: string, format: 'esm' | 'cjs'): string {
+  const program = `${consumer.root}-bundles/${parse(source).name}.${format === 'esm' ? 'mjs' : 'cjs'}`
   const flags = [
     '--bundle',
     '--minify',
@@ -74,31 +86,73 @@ function bundle(consumer: Consumer, format: 'esm' | 'cjs'): string {
   const banner =
     "import { createRequire as makeRequire } from 'node:module'; const require = makeRequire(import.meta.url);"
   if (format === 'esm') flags.push(`--banner:js=${banner}`)
-  assert.equal(consumer.run([tool('esbuild'), 'src/serve.ts', ...flags, `--outfile=${program}`]), '')
+  assert.equal(consumer.run([tool('esbuild'), source, ...flags, `--outfile=${program}`]), '')
   return program
 }
 
-export async function checkApp(source: string, consumer: Consumer): Promise<void> {
+async function checkBuilds(source: string, consumer: () => Consumer): Promise<void> {
   for (const major of NODES) {
-    await step(`${source}: the ambit command, Node ${major}`, () => useCommand(consumer, nodeBinary(major)))
+    await step(`${source}: the ambit command, Node ${major}`, () => useCommand(consumer(), nodeBinary(major)))
   }
   await step(`${source}: a request under type stripping, Node 24`, () =>
-    serve(consumer, nodeBinary(24), 'src/serve.ts'),
+    serve(consumer(), nodeBinary(24), 'src/serve.ts'),
   )
 
   const builds: Record<string, () => string> = {
-    'import, TypeScript 7': () => compile(consumer, '7', 'module'),
-    'require, TypeScript 7': () => compile(consumer, '7', 'commonjs'),
-    'import, TypeScript 5.9': () => compile(consumer, '5.9', 'module'),
+    'import, TypeScript 7': () => compile(consumer(), '7', 'module'),
+    'require, TypeScript 7': () => compile(consumer(), '7', 'commonjs'),
+    'import, TypeScript 5.9': () => compile(consumer(), '5.9', 'module'),
     'require, TypeScript 5.9 with node10 resolution': () =>
-      compile(consumer, '5.9', 'commonjs', { module: 'commonjs', moduleResolution: 'node10' }),
-    'a minified ESM bundle': () => bundle(consumer, 'esm'),
-    'a minified CommonJS bundle': () => bundle(consumer, 'cjs'),
+      compile(consumer(), '5.9', 'commonjs', { module: 'commonjs', moduleResolution: 'node10' }),
+    'a minified ESM bundle': () => bundle(consumer(), 'src/serve.ts', 'esm'),
+    'a minified CommonJS bundle': () => bundle(consumer(), 'src/serve.ts', 'cjs'),
   }
   for (const [way, build] of Object.entries(builds)) {
     await step(`${source}: a request through ${way}, Node ${NODES.join(' and ')}`, () => {
       const program = build()
-      for (const major of NODES) serve(consumer, nodeBinary(major), program)
+      for (const major of NODES) serve(consumer(), nodeBinary(major), program)
     })
   }
+}
+
+/** What the compiler says of fixtures/types, under each way of finding a package. */
+function compileTypes(consumer: Consumer, typescript: TypeScript, status: number): string[] {
+  consumer.copy('types', 'types').write('types/every-entry.ts', EVERY_ENTRY)
+  const flags = ['--noEmit', '--strict', '--skipLibCheck', '--target', 'es2022', '--types', 'node']
+  const files = ['types/wiring.ts', 'types/every-entry.ts']
+  return Object.entries({ nodenext: 'nodenext', bundler: 'esnext', node10: 'commonjs' }).map(([resolution, module]) =>
+    consumer.run([tsc(typescript), ...flags, '--module', module, '--moduleResolution', resolution, ...files], {
+      status,
+    }),
+  )
+}
+
+export async function checkApp(): Promise<void> {
+  const others = asInstalled('@types/node', 'ioredis', 'pg-boss', ...peers)
+  const install = (name: string, source: () => Record<string, string>): (() => Consumer) =>
+    shared(() => withService(new Consumer(name).install({ ...source(), ...others })))
+  const packed = install('tarball', fromTarball)
+  await checkBuilds('tarball', packed)
+  await checkBuilds('git', install('git', fromGit))
+
+  const programs = shared(() => [compile(packed(), '7', 'module'), compile(packed(), '7', 'commonjs')])
+  for (const [name, runtime] of Object.entries(RUNTIMES)) {
+    await step(`runtimes: every entry loads, and a request is served, by import and by require, on ${name}`, () => {
+      for (const program of programs()) {
+        assert.equal(packed().run([...runtime(), program.replace('serve', 'every-entry')]), '')
+        serve(packed(), ...runtime(), program)
+      }
+    })
+  }
+  await step('runtimes: a request through the CommonJS build, on a Node that cannot require an ES module', () =>
+    serve(packed(), nodeBinary(20), '--no-experimental-require-module', programs()[1]),
+  )
+
+  await step('TypeScript 5.4 reads every entry, and refuses wrong wiring', () => compileTypes(packed(), '5.4', 0))
+  await step('TypeScript 5.3 is told to be 5.4, by every entry', () => {
+    for (const said of compileTypes(packed(), '5.3', 2)) {
+      const refusals = said.match(/^types.every-entry\.ts.*needs-typescript-5\.4\.d\.ts' is not a module/gm)
+      assert.equal(refusals?.length, Object.keys(entries).length, said)
+    }
+  })
 }

@@ -1,6 +1,7 @@
-// A user's project: a folder outside the checkout, with the package installed in it by npm.
+// A user's project: a folder outside the checkout, with the package installed in it.
 import { spawnSync } from 'node:child_process'
-import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { cpSync, mkdirSync, mkdtempSync, readFileSync, realpathSync, writeFileSync } from 'node:fs'
+import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
 
 export interface RunOptions {
@@ -10,6 +11,8 @@ export interface RunOptions {
   readonly status?: number
 }
 
+export const scratch = realpathSync(mkdtempSync(join(tmpdir(), 'ambit-package-')))
+
 // `npm run` describes the checkout in these, and puts the checkout's own commands on the PATH.
 const environment = {
   ...Object.fromEntries(
@@ -18,6 +21,10 @@ const environment = {
     ),
   ),
   PATH: process.env.PATH?.replace(/[^:;]*node_modules[\\/]\.bin[:;]/g, ''),
+  NO_COLOR: '1',
+  DO_NOT_TRACK: '1',
+  DENO_NO_UPDATE_CHECK: '1',
+  npm_config_update_notifier: 'false',
 }
 
 /** Runs a program and returns what it printed. On a wrong exit status it throws, and quotes that. */
@@ -32,16 +39,29 @@ export function run(cwd: string, [program, ...args]: readonly string[], { env, s
 export class Consumer {
   readonly root: string
 
-  /** Installs these dependencies. npm refuses a peer that is outside the package's range for it. */
-  constructor(root: string, dependencies: Readonly<Record<string, string>>) {
-    this.root = root
-    this.write('package.json', JSON.stringify({ name: 'shop', private: true, type: 'module', dependencies }))
-    this.run(['npm', 'install', '--strict-peer-deps', '--prefer-offline', '--no-audit', '--no-fund'])
+  constructor(name: string) {
+    this.root = join(scratch, name)
+  }
+
+  /** Installs these dependencies with npm, which refuses a peer that is outside the package's range for it. */
+  install(dependencies: Readonly<Record<string, string>>, type: 'module' | 'commonjs' = 'module'): this {
+    this.write('package.json', JSON.stringify({ name: 'shop', private: true, type, dependencies }))
+    this.run([
+      'npm',
+      'install',
+      '--strict-peer-deps',
+      '--prefer-offline',
+      '--no-audit',
+      '--no-fund',
+      '--loglevel=error',
+    ])
+    return this
   }
 
   /** Copies one of the folders in `fixtures` into the project. */
-  copy(fixture: string, to: string): void {
+  copy(fixture: string, to = '.'): this {
     cpSync(join(import.meta.dirname, 'fixtures', fixture), join(this.root, to), { recursive: true })
+    return this
   }
 
   write(name: string, text: string): void {

@@ -1,39 +1,34 @@
 // The two ways that the package reaches a user, both made from the files as they are now.
 import assert from 'node:assert/strict'
-import { cpSync, existsSync, readdirSync, readFileSync } from 'node:fs'
+import { cpSync, existsSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import { run } from './consumer.ts'
+import { checkout, version } from '../../integration/support/package.ts'
+import { run, scratch } from './consumer.ts'
+import { shared } from './steps.ts'
 
-interface Manifest {
-  readonly version: string
-  readonly exports: Readonly<Record<string, string>>
-  readonly devDependencies: Readonly<Record<string, string>>
-  readonly peerDependencies: Readonly<Record<string, string>>
-}
-
-export const checkout = join(import.meta.dirname, '../..')
-
-const manifestIn = (folder: string): Manifest => JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'))
-
-export const manifest = manifestIn(checkout)
+const versionOf = (name: string): string =>
+  JSON.parse(readFileSync(join(checkout, 'node_modules', name, 'package.json'), 'utf8')).version
 
 /** These packages, each at the version that the checkout has installed. */
 export function asInstalled(...names: string[]): Record<string, string> {
-  return Object.fromEntries(names.map((name) => [name, manifestIn(join(checkout, 'node_modules', name)).version]))
+  return Object.fromEntries(names.map((name) => [name, versionOf(name)]))
 }
 
-/** Builds and packs the package into an empty folder, and returns the tarball's path. */
-export function pack(folder: string): string {
-  run(checkout, ['npm', 'pack', '--pack-destination', folder])
-  return join(folder, readdirSync(folder)[0])
-}
+/** The path of the package, built and packed. */
+export const tarball = shared(() => {
+  run(checkout, ['npm', 'pack', '--pack-destination', scratch])
+  return join(scratch, `ambit-di-${version}.tgz`)
+})
 
-export function checkContents(tarball: string): void {
-  const files = run(checkout, ['tar', '-tzf', tarball])
+export const fromTarball = (): Record<string, string> => ({ 'ambit-di': `file:${tarball()}` })
+
+export function checkContents(): void {
+  const files = run(checkout, ['tar', '-tzf', tarball()])
     .replaceAll(/^package\//gm, '')
     .split('\n')
-  const belongs = /^(package\.json|README\.md|LICENSE|docs\/.+|dist\/.+(?<!\.test)\.(js|d\.ts))$/
+  const belongs =
+    /^(package\.json|README\.md|LICENSE|docs\/.+|dist\/(types\/package\.json|.+(?<!\.test)\.(c?js(\.map)?|d\.ts)))$/
   assert.deepEqual(
     files.filter((file) => !belongs.test(file)),
     [],
@@ -44,8 +39,9 @@ export function checkContents(tarball: string): void {
   )
 }
 
-/** Commits the checkout's files, built ones left out, to a new repository, and returns its URL. */
-export function commit(folder: string): string {
+/** Commits the checkout's files, built ones left out, to a new repository, for npm to build. */
+export function fromGit(): Record<string, string> {
+  const folder = join(scratch, 'repository')
   const files = run(checkout, ['git', 'ls-files', '-z', '--cached', '--others', '--exclude-standard']).split('\0')
   for (const file of files) {
     if (file && existsSync(join(checkout, file))) cpSync(join(checkout, file), join(folder, file))
@@ -55,5 +51,5 @@ export function commit(folder: string): string {
     one,
   ])
   for (const args of [['init'], ['add', '.'], ['commit', '-m', 'Snapshot']]) run(folder, ['git', ...settings, ...args])
-  return `git+${pathToFileURL(folder).href}`
+  return { 'ambit-di': `git+${pathToFileURL(folder).href}` }
 }
