@@ -1,15 +1,9 @@
 // The workloads that go through Fastify over real sockets, and their target.
 import { setTimeout as sleep } from 'node:timers/promises'
 import { type Exchange, Load } from './harness/load.ts'
-import { ambit, bare, entries, hand, peer, type Sample, type Suite } from './harness/suite.ts'
+import { serving } from './harness/serving.ts'
+import { ambit, bare, entries, hand, peer, type Suite } from './harness/suite.ts'
 import type { ServerCommands } from './measured/server-worker.ts'
-
-/** Requests that each server answers before it is timed. */
-const WARM_UP = 15_000
-
-/** Bounds on the requests in one turn. With too few, each connection would carry only one or two. */
-const FEWEST = 200
-const MOST = 20_000
 
 const exchanges: Exchange[] = Array.from({ length: 100 }, (_, index) => {
   const path = `/orders/${index}`
@@ -55,36 +49,17 @@ export const httpSuite: Suite = {
   async start(launch, _workload, { trial }) {
     const worker = await launch<ServerCommands>('server-worker.js')
     const load = await Load.open(await worker.call('port'), exchanges)
-    let sent = 0
-    let rate = 0
 
-    /** Waits until the server has disposed of every request, which it may do after replying. Returns its CPU time. */
-    async function settled(): Promise<number> {
+    /** Waits until the server has disposed of every request, which it may do after replying. */
+    async function usageAfter(sent: number): Promise<{ cpu: number }> {
       const commits = trial === 'commit' ? sent : 0
       for (let tries = 0; ; tries++) {
         const { closed, committed, cpu } = await worker.call('usage')
-        if (closed === sent && committed === commits) return cpu
+        if (closed === sent && committed === commits) return { cpu }
         if (tries === 200) throw new Error(`After ${sent} requests it had closed ${closed} and committed ${committed}.`)
         await sleep(5)
       }
     }
-
-    async function serve(count: number): Promise<Sample> {
-      const cpuBefore = await settled()
-      const before = performance.now()
-      await load.send(count)
-      rate = (count * 1000) / (performance.now() - before)
-      sent += count
-      return { cost: ((await settled()) - cpuBefore) / count, rate }
-    }
-
-    return {
-      worker,
-      check: async () => void (await serve(exchanges.length)),
-      async warmUp() {
-        while (sent < WARM_UP) await serve(1000)
-      },
-      sample: (milliseconds) => serve(Math.min(MOST, Math.max(FEWEST, Math.round((rate * milliseconds) / 1000)))),
-    }
+    return serving({ worker, load, warmUp: 15_000, usageAfter })
   },
 }

@@ -48,5 +48,7 @@ export async function main(suite: Suite): Promise<void> {
   } catch (error) {
     console.error(`\n${(error as Error).message}`)
     process.exitCode = 1
+  } finally {
+    await suite.end?.()
   }
 }

@@ -111,7 +111,8 @@ export async function measure(setting: Setting, workload: Workload): Promise<Fig
       const { value: cost, scaled } = costs[index]
       const byProcess = results.map((_, nth) => median(scaled.slice(nth * rounds, (nth + 1) * rounds)))
       const spread = passes > 1 ? (Math.max(...byProcess) - Math.min(...byProcess)) / cost : undefined
-      return [id, { cost, rate: rates[index]?.value, spread }]
+      const trips = samples[index][0].trips && median(samples[index].map((sample) => sample.trips!))
+      return [id, { cost, rate: rates[index]?.value, trips, spread }]
     }),
   )
 }

@@ -59,6 +59,8 @@ export interface Sample {
   readonly cost: number
   /** Requests per second, for a server. */
   readonly rate?: number
+  /** Round trips per request, for a server with a database. */
+  readonly trips?: number
 }
 
 /** An entry whose process is up. */
@@ -74,12 +76,14 @@ export interface Runner {
 export type Launch = <Commands>(script: string) => Promise<Worker<Commands & ProfilerCommands>>
 
 export interface Suite {
-  readonly id: 'core' | 'http' | 'import'
+  readonly id: 'core' | 'http' | 'db' | 'import'
   readonly workloads: readonly Workload[]
   readonly schedule: Schedule
   /** The packages whose versions belong with its figures. */
   readonly packages: readonly string[]
   start(launch: Launch, workload: Workload, entry: Entry): Promise<Runner>
+  /** Stops what its entries have shared. */
+  end?(): Promise<void>
 }
 
 export const hand: Contender = { id: 'hand', label: 'by hand', role: 'hand' }

@@ -1,20 +1,20 @@
 // Prints figures as they come.
 import type { Figures } from '../harness/rounds.ts'
 import type { Workload } from '../harness/suite.ts'
-import { boundText, costText, ratioText, rounded, verdict } from './numbers.ts'
+import { boundText, costText, ratioText, trafficTexts, verdict } from './numbers.ts'
 
 export function printWorkload(workload: Workload, figures: Figures): void {
   const [first] = workload.entries
   console.log(`\n${workload.title} [${workload.id}]`)
   for (const { id, label } of workload.entries) {
-    const { cost, rate, spread } = figures[id]
+    const { cost, spread } = figures[id]
     const cells = [
       costText(cost, workload),
       ratioText(cost / figures[first.id].cost),
-      ...(rate === undefined ? [] : [`${rounded(rate)} req/s`]),
+      ...trafficTexts(figures[id]),
       ...(spread === undefined ? [] : [`spread ${Math.round(spread * 100)}%`]),
     ]
-    console.log(`  ${label.padEnd(30)}${cells.map((cell) => cell.padStart(14)).join('')}`)
+    console.log(`  ${label.padEnd(30)}${cells.map((cell) => cell.padStart(15)).join('')}`)
   }
 }
 

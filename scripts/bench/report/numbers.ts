@@ -1,6 +1,6 @@
 // How figures are worded, and how targets are judged.
 import type { Figures } from '../harness/rounds.ts'
-import type { Entry, Target, Workload } from '../harness/suite.ts'
+import type { Entry, Sample, Target, Workload } from '../harness/suite.ts'
 
 const SCALE = { ns: 1, µs: 1e3, ms: 1e6, bytes: 1 }
 
@@ -11,6 +11,14 @@ export function rounded(value: number): string {
 
 export function costText(cost: number, { unit }: Workload): string {
   return `${rounded(cost / SCALE[unit])} ${unit}`
+}
+
+/** What a server's figure has beside its cost. */
+export function trafficTexts({ rate, trips }: Sample): string[] {
+  return [
+    ...(rate === undefined ? [] : [`${rounded(rate)} req/s`]),
+    ...(trips === undefined ? [] : [`${trips} round trips`]),
+  ]
 }
 
 export function ratioText(ratio: number): string {

@@ -3,6 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { coreSuite } from '../core-suite.ts'
 import { checkout } from '../../../integration/support/package.ts'
+import { dbSuite } from '../db-suite.ts'
 import { httpSuite } from '../http-suite.ts'
 import { importSuite } from '../import-suite.ts'
 import { chart } from './chart.ts'
@@ -10,7 +11,7 @@ import { columnsOf, type Run, save } from './runs.ts'
 import { figuresTable, peerWinsTable, setupTable, targetsTable } from './tables.ts'
 
 const docs = join(checkout, 'docs')
-const workloads = [...coreSuite.workloads, ...httpSuite.workloads, ...importSuite.workloads]
+const workloads = [...coreSuite.workloads, ...httpSuite.workloads, ...dbSuite.workloads, ...importSuite.workloads]
 
 function replaceBlock(page: string, name: string, content: string): string {
   const block = new RegExp(`(<!-- figures: ${name} -->)[^]*?(<!-- /figures -->)`)

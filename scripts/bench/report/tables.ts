@@ -1,7 +1,7 @@
 // The manual's tables, in Markdown.
 import type { Figures } from '../harness/rounds.ts'
 import type { Workload } from '../harness/suite.ts'
-import { boundText, costText, fastestPeer, ratioText, rounded, verdict } from './numbers.ts'
+import { boundText, costText, fastestPeer, ratioText, trafficTexts, verdict } from './numbers.ts'
 import type { Column, Run } from './runs.ts'
 
 const UNKNOWN = '–'
@@ -12,10 +12,10 @@ function table(head: readonly string[], rows: readonly (readonly string[])[]): s
 
 function cell(workload: Workload, figures: Figures, id: string): string {
   if (!(id in figures)) return UNKNOWN
-  const { cost, rate } = figures[id]
+  const { cost } = figures[id]
   const first = workload.entries[0].id
   const ratio = id === first ? '' : ` (${ratioText(cost / figures[first].cost)})`
-  return `${costText(cost, workload)}${ratio}${rate === undefined ? '' : `, ${rounded(rate)} req/s`}`
+  return [`${costText(cost, workload)}${ratio}`, ...trafficTexts(figures[id])].join(', ')
 }
 
 /** Every entry's cost, and its ratio to the first of its workload. */

@@ -1,0 +1,4 @@
+import { dbSuite } from './db-suite.ts'
+import { main } from './harness/main.ts'
+
+await main(dbSuite)
