@@ -120,6 +120,26 @@ describe.skipIf(!hasServers('redis', 'postgres'))('worker processes', { timeout:
       expect(worker.output).not.toContain('error')
     })
 
+    it.for(library === 'pg-boss 10' ? ['and returns'] : ['in a timer', 'in a promise of a child scope'])(
+      'fail a job that throws %s uncaught, and drain the others',
+      async (crashes) => {
+        const fleet = await open()
+        const options = library === 'BullMQ' ? { concurrency: 3 } : { localConcurrency: 3 }
+        const worker = await fleet.start('crashing', { stop: { timeout: 1000, grace: 1000 }, settings: { options } })
+        const ids: string[] = []
+        const add = async (data: object) => ids.push(await fleet.queue.add({ number: ids.length, ...data }))
+        await occupy(worker, 'hold', () => add({}))
+        await occupy(worker, 'hang', () => add({}))
+        await add({ crashes })
+        expect(await worker.exited, worker.output).toEqual({ code: 1, signal: null })
+
+        const [held, hung, crashed] = await Promise.all(ids.map((id) => fleet.queue.status(id)))
+        expect([held.state, hung.state, crashed.state]).toEqual(['completed', 'waiting', 'failed'])
+        expect(crashed.failure).toBe('crashed')
+        expect(await fleet.rows()).toEqual([{ number: 0, worker: 'crashing' }])
+      },
+    )
+
     it('exit 1 on SIGTERM under a job that hangs, name it, and hand it back rolled back', async () => {
       const fleet = await open()
       const worker = await fleet.start('stuck', { stop: { timeout: 100, grace: 1500 } })

@@ -1,13 +1,15 @@
 // What holds for every worker when its container stops, or its module is unloaded.
 import assert from 'node:assert/strict'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { defineModule, inject, single, type Key } from 'ambit-di'
+import { defineModule, inject, optional, single, type Key } from 'ambit-di'
 import { reaches } from './queues.ts'
 import { aborted, Database, gate, never, rejection, untilAborted, type Rig } from './rig.ts'
 import type { Scenarios } from './scenarios.ts'
 
 /** The deadline passes at once. The grace is long enough for a hand-back on a busy machine. */
 export const HURRY = { timeout: 1, grace: 1500 }
+
+class Extra {}
 
 /** A new worker runs the job to its end, which shows that it was not lost. */
 async function runsAgain(rig: Rig, id: string): Promise<void> {
@@ -135,6 +137,29 @@ export const onStop: Scenarios = {
     await rig.seen('database closed')
     assert.deepEqual(rig.log, ['begin a', 'commit a', 'database closed'])
     assert.equal((await rig.queue.status(id)).state, 'completed')
+  },
+
+  async 'refuses a change of modules to a job that its own unloading waits for'(rig) {
+    const id = await rig.queue.add({ label: 'a' })
+    const unloading = gate()
+    const other = defineModule('other', [single(Extra)])
+    const module = defineModule(
+      'late',
+      rig.definitions(async () => {
+        await unloading.opened
+        await rejection(container.loadModules([other]), 'IN_USE')
+      }),
+    )
+    const container = rig.container([])
+    await container.start()
+    await container.loadModules([module])
+    await rig.seen('begin a')
+    const unloaded = container.unloadModules([module])
+    unloading.open()
+    await unloaded
+    assert.equal((await rig.queue.status(id)).state, 'completed')
+    await container.loadModules([])
+    assert.equal(container.get(optional(Extra)), undefined)
   },
 
   async 'can be unloaded and loaded again under a stream of jobs, and runs each once'(rig) {

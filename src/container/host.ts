@@ -3,16 +3,18 @@ import type { ProvidedValue } from '../dsl/key-types.ts'
 import type { Pair } from '../dsl/keys.ts'
 import type { ScopeKind } from '../dsl/scope-kind.ts'
 import { servers } from '../resolve/ownership.ts'
-import { enter } from '../scope/context.ts'
+import { enter, here } from '../scope/context.ts'
 import { channel } from '../scope/environment.ts'
 import { canCompleteAtOnce, complete, completeAtOnce, fail, isDiscarded, outcomeOf } from '../scope/outcome.ts'
 import { Phase } from '../scope/phases.ts'
 import { abort } from '../scope/signal.ts'
-import { wouldWaitForItself } from '../scope/waiting.ts'
+import { isWithin, wouldWaitForItself } from '../scope/waiting.ts'
 import { beginWork, type Caller, endWork, markReturned, Task } from '../scope/work.ts'
 import type { Container } from './container-types.ts'
 import { Facade } from './container.ts'
 import type { Core } from './core.ts'
+import { DetachedCall } from './detached-call.ts'
+import { type JobOwner, jobOwners } from './jobs.ts'
 import { noteForEnd } from './events.ts'
 import type { Scope } from './scope-types.ts'
 import { openChecked, type PublicScope } from './scope.ts'
@@ -61,6 +63,17 @@ export class Host {
   interrupt(scope: Scope, error: unknown): boolean {
     interrupt(scope as PublicScope, error)
     return outcomeOf(scope as PublicScope).ok || isDiscarded(scope as PublicScope)
+  }
+
+  /** Says who waits for the job of this scope when it stops. */
+  ownJob(scope: Scope, owner: JobOwner): void {
+    jobOwners.set(scope as PublicScope, owner)
+  }
+
+  /** For a job that is about to begin: `undefined`, unless a construction is under way in the running code. */
+  detachCall(): DetachedCall | undefined {
+    const isConstructing = here.scope !== undefined || isWithin(({ role }) => role === 'construction')
+    return isConstructing ? new DetachedCall() : undefined
   }
 
   /** No scope disposes this server through its symbols, nor an object that inherits from it. */

@@ -9,10 +9,13 @@ import type { Plan } from '../resolve/plan.ts'
 import type { Wiring } from '../resolve/wiring.ts'
 import { disown, ownedBy } from '../scope/instances.ts'
 import { containerStopped } from '../scope/messages.ts'
+import type { ScopeNode } from '../scope/node.ts'
 import { isWithin, wouldWaitForItself } from '../scope/waiting.ts'
 import type { Core } from './core.ts'
+import { unlessDeadlocked } from './deadlock.ts'
 import { holdersOf, noteArrival, stillHeld } from './holders.ts'
 import { awaitsStop } from './intake.ts'
+import { currentJobScope, jobOwners } from './jobs.ts'
 import { Launch } from './start.ts'
 import { Unload } from './unload.ts'
 
@@ -27,28 +30,37 @@ type Change = (launch: Launch, release: () => void, isInside: boolean) => Promis
 export class LiveModules {
   readonly #core: Core
   #queue: Promise<unknown> = Promise.resolve()
+  /** How many changes keep their turn until their `onStop` hooks end. */
+  #closingIntakes = 0
 
   constructor(core: Core) {
     this.#core = core
   }
 
-  async load(modules: unknown): Promise<void> {
-    const given = readModules('loadModules', modules)
-    await this.#takeTurn((launch, _, isInside) => this.#load(given, launch, isInside))
+  load(modules: unknown): Promise<void> {
+    return this.#takeTurn(() => {
+      const given = readModules('loadModules', modules)
+      return (launch, _, isInside) => this.#load(given, launch, isInside)
+    })
   }
 
-  async unload(modules: unknown): Promise<void> {
-    const given = readModules('unloadModules', modules)
-    await this.#takeTurn((launch, release) => this.#unload(given, launch, release))
+  unload(modules: unknown): Promise<void> {
+    return this.#takeTurn(() => {
+      const given = readModules('unloadModules', modules)
+      return (launch, release) => this.#unload(given, launch, release)
+    })
   }
 
-  #takeTurn(change: Change): Promise<void> {
+  #takeTurn(prepare: () => Change): Promise<void> {
     const core = this.#core
     const isInside = wouldWaitForItself(core.root)
     // A hook of the start, or of another change, has the turn already.
     const hasTurn = isWithin(({ role, scope }) => (role === 'modules' || role === 'start') && scope === core.root)
 
-    return new Promise((resolve, reject) => {
+    let place: 'queued' | 'left' | Error = 'queued'
+
+    const changed = new Promise<void>((resolve, reject) => {
+      const change = prepare()
       let fail: (error: unknown) => void = reject
       const release = (): void => {
         if (!isInside) return
@@ -56,6 +68,8 @@ export class LiveModules {
         resolve()
       }
       const run = (): Promise<Rest> => {
+        if (place !== 'queued') throw place
+        place = 'left'
         if (core.isIntakeClosed) throw containerStopped('Its modules cannot change')
         const launch = new Launch(core, 'modules')
         return change(launch, release, isInside).finally(() => launch.task.end())
@@ -64,6 +78,24 @@ export class LiveModules {
       if (!hasTurn) this.#queue = turn
       turn.then(({ done }) => done).then(resolve, (error: unknown) => fail(error))
     })
+    const job = currentJobScope()
+    if (job === undefined) return changed
+    const look = (): Error | undefined => (place === 'queued' && this.#holdsUp(job) ? heldUpByUnload() : undefined)
+    return unlessDeadlocked(
+      changed,
+      () => look,
+      (refusal) => (place = refusal),
+    )
+  }
+
+  /** Whether a job that waits for its turn does so behind `onStop` hooks that may be waiting for the job. */
+  #holdsUp(job: ScopeNode): boolean {
+    return this.#closingIntakes > 0 && !job.closed && (jobOwners.get(job)?.isStopping ?? true)
+  }
+
+  async #closeIntake(unload: Unload): Promise<void> {
+    this.#closingIntakes++
+    await unload.closeIntake().finally(() => this.#closingIntakes--)
   }
 
   async #load(modules: readonly ModuleNode[], launch: Launch, isInside: boolean): Promise<Rest> {
@@ -96,7 +128,7 @@ export class LiveModules {
     } catch (cause) {
       if (core.isIntakeClosed) throw containerStopped('The loading was cut short')
       const unload = new Unload(core, launch.task, next, arriving)
-      await unload.closeIntake()
+      await this.#closeIntake(unload)
       const undone = unload.switchTo(former, { ok: false, error: cause }).catch((error: unknown) => core.report(error))
       const failure = launch.failure('The modules could not start', cause, 'None of them is loaded.')
       if (isInside) throw failure
@@ -120,7 +152,7 @@ export class LiveModules {
     if (ownedBy(core.root).some((owned) => leaving.has(owned.maker as Plan) && awaitsStop(owned))) {
       // A worker's onStop waits for its jobs, and one of those can be the caller.
       release()
-      await unload.closeIntake()
+      await this.#closeIntake(unload)
     }
     // Unloading an override brings back what it replaced.
     const eager = admit(core, difference(next, former))
@@ -174,6 +206,14 @@ function inUse(errors: readonly Error[]): InjectionError {
   const reasons = bullets(errors.map(({ message }) => message.split('\n')[0]))
   const message = `The modules are in use, so nothing was unloaded:${reasons}\nUnload what uses them too, or have that use lazy(optional(...)).`
   return new InjectionError('IN_USE', message, { errors, path: (errors[0] as InjectionError).path })
+}
+
+function heldUpByUnload(): InjectionError {
+  return new InjectionError(
+    'IN_USE',
+    'A job cannot change the modules while an unloading waits for onStop hooks, which may be waiting for that job.\n' +
+      'Nothing was changed. Make the change once the unloading has ended, or from outside the job.',
+  )
 }
 
 function without({ roots, configurations, omitted }: Registry, modules: readonly ModuleNode[]): Registry {

@@ -7,7 +7,8 @@ import { settlesWithin } from '../scope/deadline.ts'
 import type { Container, StopOnSignalsOptions } from './container-types.ts'
 import { Facade } from './container.ts'
 import type { Core } from './core.ts'
-import { beginStop, checkStopOptions, DEFAULT_GRACE, STOP_OPTIONS } from './stop.ts'
+import { currentJobScope } from './jobs.ts'
+import { beginStop, checkStopOptions, DEFAULT_GRACE, interrupt, STOP_OPTIONS } from './stop.ts'
 
 /** A terminal signals a whole group of processes, and npm or a cluster's primary then passes its own signal on. */
 const ECHO_TIME = 500
@@ -84,6 +85,9 @@ function onUncaught(error: unknown): void {
   // This is how a start that the stop has cut short comes back from a top-level await.
   if (exiting && error instanceof InjectionError && error.code === 'CONTAINER_STOPPED') return
   complain('Ambit is stopping after an uncaught error:', error)
+  // Node calls this in the context of what threw. Handed back for free, that job would take down the next worker too.
+  const job = currentJobScope()
+  if (job !== undefined) interrupt(job, error ?? new Error(`The job threw ${error}`))
   void stopAndExit(undefined)
 }
 

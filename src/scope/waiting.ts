@@ -4,9 +4,8 @@ import type { ScopeNode } from './node.ts'
 import { contains } from './tree.ts'
 import { Task } from './work.ts'
 
-/** The frames from the nearest `wanted` one that waits for the running code, down to that code's own. */
-export function waitingChain(wanted: (frame: Frame) => boolean): Frame[] | undefined {
-  const start = currentFrame()
+/** The frames from the nearest `wanted` one that waits for the running code, or for `start`, down to its own. */
+export function waitingChain(wanted: (frame: Frame) => boolean, start = currentFrame()): Frame[] | undefined {
   if (start === undefined) return undefined
   const waitsFor = new Map<Frame, Frame | undefined>()
   const open: [Frame, Frame | undefined][] = [[start, undefined]]

@@ -18,7 +18,7 @@ export interface Caller {
   closed(scope: ScopeNode): void
 }
 
-export type Role = 'construction' | 'completion' | 'disposal' | 'start' | 'stop' | 'check' | 'modules'
+export type Role = 'call' | 'construction' | 'completion' | 'disposal' | 'start' | 'stop' | 'check' | 'modules'
 
 function raiseBusy(scope: ScopeNode): void {
   for (let at: Node | undefined = scope; at !== undefined && at.busy++ === 0;) at = at.parentNode

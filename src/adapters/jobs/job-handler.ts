@@ -47,8 +47,11 @@ export function jobHandler(
 
   function wrapper(this: unknown, ...args: unknown[]): Promise<unknown> {
     const signal = args.find(isAbortSignal)
-    const job = runJob(host, args[0], signal, () => handle.apply(this, args))
-    return settle === undefined ? job : settleAfter(host, job, (outcome) => settle.call(this, outcome, ...args))
+    const call = host.detachCall()
+    const run = (): unknown => handle.apply(this, args)
+    const job = runJob(host, args[0], signal, call === undefined ? run : (scope) => call.run(scope, run))
+    const ended = settle === undefined ? job : settleAfter(host, job, (outcome) => settle.call(this, outcome, ...args))
+    return call?.watch(ended) ?? ended
   }
   // BullMQ passes its signal only to a function that declares three parameters.
   return Object.defineProperty(wrapper, 'length', { value: Math.max(3, handle.length) })

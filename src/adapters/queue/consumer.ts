@@ -23,6 +23,7 @@ export class Consumer {
   readonly #handlerKey: AnyKey
   readonly #unsettled = new Set<Promise<unknown>>()
   readonly #released = new AbortController()
+  #isStopping = false
 
   constructor(container: Container, label: string, handlerKey: AnyKey) {
     this.host = new Host(container)
@@ -35,15 +36,21 @@ export class Consumer {
    * scope's signal. The loss of `lease` keeps the scope from completing. It ends the lease, and never rejects.
    */
   async run(job: unknown, args: readonly unknown[], lease?: Lease, cancelled?: AbortSignal): Promise<Ending> {
+    let signal: AbortSignal | undefined
     const handle = (scope: Scope): Promise<unknown> => {
+      signal = scope.signal
+      this.host.ownJob(scope, this)
       lease?.guard((reason) => this.host.interrupt(scope, reason))
-      return this.#handle(...args, scope.signal).finally(() => lease?.check())
+      return this.#handle(...args, signal).finally(() => lease?.check())
     }
     try {
       return { how: 'done', result: await runJob(this.host, job, cancelled, handle) }
     } catch (error) {
       if (lease?.loss !== undefined) return { how: 'taken away', error }
-      return { how: this.host.signals.deadline.aborted ? 'cut short' : 'failed', error }
+      const { deadline } = this.host.signals
+      // A job that was interrupted before the deadline, as by an uncaught error of its own, has failed for that.
+      const wasInterrupted = signal?.aborted && error === signal.reason && error !== deadline.reason
+      return { how: deadline.aborted && !wasInterrupted ? 'cut short' : 'failed', error }
     } finally {
       lease?.end()
     }
@@ -64,7 +71,7 @@ export class Consumer {
     this.#released.signal.addEventListener('abort', () => deadline.removeEventListener('abort', listener), ONCE)
   }
 
-  /** Makes `settled()` wait for this. */
+  /** Makes `stop` wait for this. */
   track<T>(work: Promise<T>): Promise<T> {
     const forget = (): boolean => this.#unsettled.delete(work)
     this.#unsettled.add(work)
@@ -72,7 +79,14 @@ export class Consumer {
     return work
   }
 
-  async settled(): Promise<void> {
+  get isStopping(): boolean {
+    return this.#isStopping
+  }
+
+  /** Calls `closeIntake`, and then waits for the jobs, which a queue's own way to close does not always do. */
+  async stop(closeIntake: () => unknown): Promise<void> {
+    this.#isStopping = true
+    await closeIntake()
     while (this.#unsettled.size > 0) await Promise.allSettled(this.#unsettled)
   }
 

@@ -58,10 +58,7 @@ export function defineWorker<Worker extends object, Options>(
     consumers.set(worker, consumer)
     return worker
   }
-  const stop = async (worker: Worker): Promise<void> => {
-    await recipe.stop(worker)
-    await consumers.get(worker)!.settled()
-  }
+  const stop = (worker: Worker): Promise<void> => consumers.get(worker)!.stop(() => recipe.stop(worker))
 
   const define = single as unknown as (
     key: DefinableKey,
