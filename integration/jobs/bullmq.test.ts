@@ -12,8 +12,9 @@ import { installBullMQ, testInRelease } from './releases.ts'
 import { aborted, block, never, rejection, Rig, untilAborted } from './rig.ts'
 import { everyQueue, overNetwork } from './scenarios.ts'
 import { HURRY, onStop } from './stop-scenarios.ts'
+import { unitOfWork } from './unit-of-work-scenarios.ts'
 
-const scenarios = { ...everyQueue, ...overNetwork, ...onStop }
+const scenarios = { ...everyQueue, ...unitOfWork, ...overNetwork, ...onStop }
 const onRedis = { ...scenarios, ...everyBull }
 
 describe.skipIf(!hasServers('redis'))('bullWorker on Redis', () => {

@@ -56,6 +56,12 @@ describe('jobHandler', () => {
     expect(log).toEqual(['rollback', 'rollback'])
   })
 
+  it('resolves to the result of a job that discards its scope', async () => {
+    const { container, log } = ledger()
+    const run = jobHandler(container, () => (inject(Transaction), currentScope()!.discard(), 'a dry run'))
+    expect([await run(), log]).toEqual(['a dry run', ['rollback']])
+  })
+
   it('wraps a timer callback, which has no job', async () => {
     const { container } = ledger()
     const run = jobHandler(container, () => [inject(CurrentJob)])

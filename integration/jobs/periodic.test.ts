@@ -57,6 +57,34 @@ describe('periodic', () => {
     expect(log).toEqual(['rollback', 'rollback', 'commit', 'release'])
   })
 
+  it('takes a discard for no error, and runs onFail for it and for a throw', async () => {
+    const pass = fakeClock()
+    class Lock {}
+    const [unlock, error] = [vi.fn(), new Error('thrown')]
+    const runs = [() => currentScope()!.discard('a dry run'), () => Promise.reject(error)]
+    const { container, log, errors } = ledger(
+      scoped(Lock).onFail((_, reason) => unlock(reason)),
+      ...sweeping(() => (inject(Lock), runs.shift()?.())),
+    )
+    await container.start()
+    await pass(3000)
+    expect(unlock.mock.calls).toEqual([['a dry run'], [error]])
+    expect([log, errors]).toEqual([['rollback', 'rollback', 'commit', 'release'], [error]])
+  })
+
+  it('counts the interval from the end of afterComplete', async () => {
+    const pass = fakeClock()
+    const { passed, open } = gate()
+    const handle = vi.fn(() => currentScope()!.afterComplete(() => passed))
+    await ledger(...sweeping(handle)).container.start()
+    await pass(60_000)
+    open()
+    await pass(999)
+    expect(handle).toHaveBeenCalledTimes(1)
+    await pass(1)
+    expect(handle).toHaveBeenCalledTimes(2)
+  })
+
   it('finishes its run on stop, begins no other, and leaves no timer', async () => {
     const pass = fakeClock()
     const { passed, open } = gate()

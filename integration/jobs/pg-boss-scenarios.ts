@@ -69,11 +69,11 @@ export const everyBoss: Scenarios = {
     await reaches(rig.queue, short, 'failed')
   },
 
-  async 'has a committed job done, though it expires while a disposer hangs'(rig) {
+  async 'has a committed job done, though it expires while its afterComplete hangs'(rig) {
     // With a longer job in the batch, the timer of work() is not in the race.
     const [id] = [await rig.queue.add({ label: 'a' }, { expireInSeconds: 2 }), await rig.queue.add({ label: 'b' })]
     const { opened, open } = gate()
-    await rig.start(({ transaction }) => void (transaction.beforeRelease = () => opened), { concurrency: 2 })
+    await rig.start(() => currentScope()!.afterComplete(() => opened), { concurrency: 2 })
     await reaches(rig.queue, id, 'completed').finally(open)
   },
 

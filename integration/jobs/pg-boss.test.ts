@@ -8,8 +8,9 @@ import { embedded, openQueue, reaches, type Place, type TestJob } from './queues
 import { block, labelOf, never, rejection, Rig } from './rig.ts'
 import { everyQueue, overNetwork } from './scenarios.ts'
 import { HURRY, onStop } from './stop-scenarios.ts'
+import { unitOfWork } from './unit-of-work-scenarios.ts'
 
-const scenarios = { ...everyQueue, ...onStop, ...everyBoss }
+const scenarios = { ...everyQueue, ...unitOfWork, ...onStop, ...everyBoss }
 const pooled = { ...scenarios, ...overNetwork, ...pooledBoss }
 
 describe.skipIf(!hasServers('postgres'))('on PostgreSQL', () => {

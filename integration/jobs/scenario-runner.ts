@@ -6,9 +6,11 @@ import { openQueue, useRelease, type Place } from './queues.ts'
 import { Rig } from './rig.ts'
 import { everyQueue, overNetwork } from './scenarios.ts'
 import { onStop } from './stop-scenarios.ts'
+import { unitOfWork } from './unit-of-work-scenarios.ts'
 
 const scenarios = {
   ...everyQueue,
+  ...unitOfWork,
   ...overNetwork,
   ...onStop,
   ...everyBull,

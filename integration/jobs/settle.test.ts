@@ -1,8 +1,11 @@
 import { currentScope, inject, single, type Outcome } from 'ambit-di'
 import { jobHandler } from 'ambit-di/jobs'
-import { describe, expect, expectTypeOf, it, vi } from 'vitest'
+import { afterAll, beforeAll, describe, expect, expectTypeOf, it, vi } from 'vitest'
 import { forever, gate, idle, rejection, watch } from '../support/probes.ts'
+import { hasServers, startRedis, type RedisServer } from '../support/servers.ts'
 import { ledger, Transaction } from './ledger.ts'
+import { Rig } from './rig.ts'
+import { unitOfWork } from './unit-of-work-scenarios.ts'
 
 class Client {
   open = true
@@ -116,4 +119,12 @@ describe("jobHandler's settle", () => {
   ])('names a wrong option: %o', (options, message) => {
     expect(() => jobHandler(ledger().container, () => {}, options as never)).toThrow(message)
   })
+})
+
+describe.skipIf(!hasServers('redis'))('a consumer of a Redis stream that acks in settle', () => {
+  let redis: RedisServer
+  beforeAll(async () => void (redis = await startRedis()))
+  afterAll(() => redis.stop())
+
+  it.for(Object.keys(unitOfWork))('%s', (name) => Rig.run({ library: 'stream', url: redis.url }, unitOfWork[name]))
 })
