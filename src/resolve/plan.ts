@@ -71,7 +71,7 @@ export class Plan implements Link, Maker {
   }
 
   isAbsent(scope: ScopeNode, depth: number): boolean {
-    return scope.isRoot && (this.lifetime === 'scoped' || this.#lacksOwner(depth))
+    return scope.isRoot && (this.lifetime === 'scoped' || lacksOwner(this.entry.origin, depth))
   }
 
   /** The link of a key that one of its constructions asks for. Those ask for the same few each time. */
@@ -146,7 +146,7 @@ export class Plan implements Link, Maker {
       }
     }
     if (scope.gate === Gate.shut) throw shutOut(scope, entryName(this.entry), depth)
-    if (scope.isRoot && this.#lacksOwner(depth)) throw nobodyDisposes(this, depth)
+    if (scope.isRoot && lacksOwner(this.entry, depth)) throw nobodyDisposes(this, depth)
     // What a scoped starts must not run on in the context of a factory, and find the values of its call there.
     const context = this.lifetime === 'scoped' && here.frame?.values !== undefined ? storage.getStore() : undefined
     if (context instanceof Frame && context.values !== undefined) return this.resolveIn(scope, depth, wait)
@@ -251,14 +251,14 @@ export class Plan implements Link, Maker {
     return instance
   }
 
-  /** Whether it is a factory that must be disposed, asked for at the root with no single to keep it. */
-  #lacksOwner(depth: number): boolean {
-    return this.lifetime === 'factory' && this.entry.origin.recipe.settings.onDispose !== undefined && !keeperAt(depth)
-  }
-
   #pathAt(depth: number): Path {
     return namesAt(depth, entryName(this.entry))
   }
+}
+
+/** Whether it is a factory that must be disposed, asked for at the root with no single to keep it. */
+function lacksOwner({ recipe }: Entry, depth: number): boolean {
+  return recipe.lifetime === 'factory' && recipe.settings.onDispose !== undefined && !keeperAt(depth)
 }
 
 function firstResolve(plan: Plan): Resolve {

@@ -205,6 +205,7 @@ describe('the key', () => {
     const items = [scoped(A, make), factory(B, make).onDispose(make), scoped(C, make).in(Tenant)]
     const container = containerOf([...items, ...[A, B, C].map((key) => wrap(key, around))])
     expect([A, B, C].map((key) => container.get(optional(key)))).toEqual([undefined, undefined, undefined])
+    expect(fault(() => container.get(B))).toMatchObject({ code: 'NO_SCOPE', path: ['wrap(B)', 'B'] })
   })
 
   test("of a factory passes on a call's values", () => {
