@@ -15,6 +15,7 @@ export interface Node {
   readonly form: 'class' | 'function' | 'async'
   readonly kind: Kind
   readonly edges: readonly Edge[]
+  readonly listing: 'list' | 'object'
   /** `throws` holds for its first construction only. */
   readonly construct: Behaviour
   readonly disposer: 'none' | 'symbol' | 'hook'
@@ -26,8 +27,8 @@ export interface Node {
   readonly eager: boolean
   /** Whether it is in the container from the outset, or in the module that is loaded and unloaded. */
   readonly module: 'base' | 'feature'
-  /** Instead of a key of its own, it can take over an earlier node's, or define that for its kind. */
-  readonly role: 'own' | 'override' | 'variant'
+  /** Instead of a key of its own, it can take over an earlier node's, define that for its kind, or wrap it. */
+  readonly role: 'own' | 'override' | 'variant' | 'wrapper'
   readonly twin: number
 }
 
@@ -73,6 +74,7 @@ export function graphs(hows: fc.Arbitrary<Edge['how']>): fc.Arbitrary<Node[]> {
     form: pick(['class', 1], ['function', 1], ['async', 1]),
     kind,
     edges: fc.array(fc.record({ to: index, how: hows, anywhere: pick([false, 12], [true, 1]) }), { maxLength: 3 }),
+    listing: pick(['list', 2], ['object', 1]),
     construct: behaviour,
     disposer: pick(['hook', 3], ['symbol', 2], ['none', 1]),
     dispose: behaviour,
@@ -80,7 +82,7 @@ export function graphs(hows: fc.Arbitrary<Edge['how']>): fc.Arbitrary<Node[]> {
     onFail: fc.oneof(fc.constant('none' as const), behaviour),
     eager: fc.boolean(),
     module: pick(['base', 4], ['feature', 1]),
-    role: pick(['own', 10], ['override', 1], ['variant', 1]),
+    role: pick(['own', 10], ['override', 1], ['variant', 1], ['wrapper', 2]),
     twin: index,
   })
   // Singles come first, so that few of them list a scoped.

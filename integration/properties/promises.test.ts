@@ -31,6 +31,7 @@ test(
       'unload: done',
       'start: done',
       'idle: done',
+      'wrap',
       'complete',
       'roll back',
       'afterComplete',

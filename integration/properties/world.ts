@@ -25,6 +25,8 @@ export class Seeded extends Error {}
 
 export interface Instance {
   readonly name: string
+  /** The position of its node. */
+  readonly at: number
   readonly node: Node
   readonly owner: Scope | undefined
   readonly dependencies: Instance[]
@@ -42,6 +44,11 @@ export interface Instance {
 
 type Loose = Definition & Record<string, (...args: unknown[]) => Loose>
 
+/** A wrapper's node, as it is around another: it lives as that does, and has no hooks. */
+function around({ lifetime, kind }: Node, wrapper: Node): Node {
+  return { ...wrapper, lifetime, kind, disposer: 'none', hooks: 'none', onFail: 'none' }
+}
+
 function chainOf(scope: Scope | undefined): Scope[] {
   return scope === undefined ? [] : [scope, ...chainOf(scope.parent)]
 }
@@ -57,10 +64,13 @@ export class World {
   /** The scopes whose work's function runs. */
   readonly handling = new Set<Scope | undefined>()
   readonly stall: () => Promise<unknown>
-  readonly #failed = new Set<Node>()
+  readonly #nodes: readonly Node[]
+  /** The positions of the nodes whose first construction has thrown. */
+  readonly #failed = new Set<number>()
 
   constructor(nodes: readonly Node[], stall: () => Promise<unknown>) {
     this.stall = stall
+    this.#nodes = nodes
     this.keys = []
     for (const [at, { role, twin }] of nodes.entries()) {
       this.keys.push(role === 'own' ? ambit.token(`K${at}`) : this.keys[twin])
@@ -78,9 +88,20 @@ export class World {
     if (!holds) this.violations.push(violation)
   }
 
-  /** No instance crosses scopes, and none is handed out once its disposal is over. */
-  checkReach(instance: Instance, scope: Scope | undefined): void {
-    const { name, node, owner } = instance
+  /** No instance crosses scopes, and nobody gets one from inside a wrapper that is always loaded, but for that `wrapper`. */
+  checkReach(instance: Instance, scope: Scope | undefined, wrapper?: number): void {
+    const { name, at, node, owner } = instance
+    // The feature's wrappers come after those of the base.
+    const rank = (position: number): number =>
+      this.#nodes[position].role !== 'wrapper'
+        ? -1
+        : position + (this.#nodes[position].module === 'base' ? 0 : this.#nodes.length)
+    const isSkipped = ({ module }: Node, other: number): boolean =>
+      module === 'base' &&
+      this.keys[other] === this.keys[at] &&
+      rank(other) > rank(at) &&
+      (wrapper === undefined || rank(other) < rank(wrapper))
+    this.expect(!this.#nodes.some(isSkipped), `${name} was given out without a wrapper`)
     const kind = KINDS[node.kind]
     const home = kind === undefined ? scope : chainOf(scope).find((outer) => outer.kind === kind)
     this.expect(owner === (node.lifetime === 'single' ? undefined : home), `${name} crossed scopes`)
@@ -99,19 +120,29 @@ export class World {
     }
   }
 
-  #define(node: Node, at: number): Definition {
+  #define(node: Node, at: number): Definition | Module {
     const { lifetime, form, edges } = node
     const listed = edges.filter(({ how }) => !how.startsWith('inject'))
-    const list = listed.map((edge) => this.#keyFor(edge))
+    const keys = listed.map((edge) => this.#keyFor(edge))
+    const list = node.listing === 'list' ? keys : Object.fromEntries(keys.map((key, position) => [`m${position}`, key]))
     const key = this.keys[at]
     const define = DEFINERS[form === 'async' ? (`${lifetime}Async` as const) : lifetime] as unknown as (
       ...args: unknown[]
     ) => Loose
-    const make = (target: object, args: unknown[]): Instance => {
-      const instance = this.#begin(target, node, at, listed, args)
+    const make = (target: object, args: unknown[], inner?: Instance): Instance => {
+      const instance = this.#begin(target, inner ? around(inner.node, node) : node, at, listed, args)
+      if (inner) {
+        this.#receive(instance, inner, at)
+        Object.assign(instance, {
+          [Symbol.dispose]: () => this.expect(false, `${instance.name} wraps, and was disposed`),
+        })
+      }
       for (const { to, how } of edges)
         if (how.startsWith('inject')) this.#receive(instance, ambit.inject(this.keys[to]))
       return this.#finish(instance)
+    }
+    if (node.role === 'wrapper') {
+      return (ambit.wrap as Function)(key, list, (inner: Instance, ...args: unknown[]) => make({}, args, inner))
     }
     const makeAsync = async (...args: unknown[]): Promise<Instance> => {
       const instance = this.#begin({}, node, at, listed, args)
@@ -188,7 +219,7 @@ export class World {
   #begin(target: object, node: Node, at: number, listed: readonly Edge[], args: unknown[]): Instance {
     const owner = ambit.currentScope()
     const name = `N${at}#${this.log.length}`
-    const fresh = { name, node, owner, dependencies: [], lazies: [], users: 0, disposals: 0, disposed: false }
+    const fresh = { name, at, node, owner, dependencies: [], lazies: [], users: 0, disposals: 0, disposed: false }
     const instance: Instance = Object.assign(target, fresh, {
       completions: 0,
       committed: false,
@@ -196,10 +227,10 @@ export class World {
       rolledBack: false,
       intake: 'closed' as const,
     })
-    this.log.push(`construct ${name}`)
+    this.log.push(`${node.role === 'wrapper' ? 'wrap' : 'construct'} ${name}`)
     this.expect(node.lifetime !== 'single' || owner === undefined, `${name} is a single, and saw a scope`)
     listed.forEach(({ how }, position) => {
-      const arg = args[position]
+      const arg = node.listing === 'list' ? args[position] : Reflect.get(args[0] as object, `m${position}`)
       if (how.startsWith('lazy')) instance.lazies.push(arg as ambit.Lazy<Instance>)
       else if (how === 'provided')
         this.expect((arg as { scope?: Scope })?.scope === owner, `${name} got another's value`)
@@ -208,17 +239,17 @@ export class World {
     return instance
   }
 
-  #receive(instance: Instance, dependency: Instance): void {
-    this.checkReach(dependency, instance.owner)
+  #receive(instance: Instance, dependency: Instance, asWrapper?: number): void {
+    this.checkReach(dependency, instance.owner, asWrapper)
     this.expect(!dependency.disposed, `${instance.name} was given ${dependency.name}, which is disposed`)
     instance.dependencies.push(dependency)
   }
 
   #finish(instance: Instance): Instance {
-    const { node, name, owner } = instance
+    const { node, at, name, owner } = instance
     this.expect(ambit.currentScope() === owner, `${name} lost its scope`)
-    if (node.construct.endsWith('throws') && !this.#failed.has(node)) {
-      this.#failed.add(node)
+    if (node.construct.endsWith('throws') && !this.#failed.has(at)) {
+      this.#failed.add(at)
       throw new Seeded(`construct ${name}`)
     }
     const twice = this.instances.some((other) => other.node === node && other.owner === owner && !other.disposed)
