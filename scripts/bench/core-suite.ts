@@ -120,6 +120,15 @@ const workloads: Workload[] = [
   further('inject', 'inject() of a cached single, in a scope'),
   further('tree-defaults', 'factory tree, inject() in constructor defaults', 'tree'),
   further('request-defaults', 'request cycle, inject() in constructor defaults', 'request'),
+  {
+    id: 'objects',
+    title: 'request cycle, by the form of the dependencies',
+    table: 'further',
+    unit: 'ns',
+    reference: 'request',
+    entries: [ambitIn('request', 'Ambit, lists'), ambitIn('request-objects', 'Ambit, objects')],
+    targets: [{ label: 'objects ÷ lists', of: 'request-objects', over: 'request', atMost: 1.2 }],
+  },
   further('transaction', 'request with an async transaction and onComplete'),
   further('tenant', "request in a child of a tenant's scope"),
   {
