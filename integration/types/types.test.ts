@@ -74,7 +74,7 @@ function largeProgram({ listed, parameter }: (typeof forms)['list']): string {
 
 beforeAll(() => {
   buildPackage(join(project, 'node_modules/ambit-di'))
-  for (const name of ['@types', 'bullmq', 'fastify', 'ioredis', 'pg-boss', 'zod']) {
+  for (const name of ['@trpc', '@types', 'bullmq', 'fastify', 'graphql', 'ioredis', 'pg-boss', 'zod']) {
     symlinkSync(join(checkout, 'node_modules', name), join(project, 'node_modules', name), 'junction')
   }
 
