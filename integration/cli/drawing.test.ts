@@ -1,9 +1,9 @@
 import { execFileSync, spawnSync } from 'node:child_process'
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { beforeAll, describe, expect, test } from 'vitest'
+import { beforeAll, beforeEach, describe, expect, test } from 'vitest'
 import { sideInstall } from '../support/side-install.ts'
-import { checkout, Project } from './projects.ts'
+import { checkout, needGraphviz, Project } from './projects.ts'
 
 /** What a reader sees. A box's text has a line for its name, and one for each note. */
 interface Drawing {
@@ -106,22 +106,19 @@ async function mermaid(file: string): Promise<Drawing> {
   return JSON.parse(execFileSync(process.execPath, args, { encoding: 'utf8' }))
 }
 
-const noGraphviz = spawnSync('dot', ['-V']).error !== undefined && process.env.CI !== 'true'
-const SKIPPED = 'Graphviz is not installed'
-
 describe.each([
   ['Mermaid', mermaid],
   ['Graphviz', graphviz],
 ])('%s', (tool, draw) => {
-  test('shows every name as it was written', async ({ skip }) => {
-    skip(tool === 'Graphviz' && noGraphviz, SKIPPED)
+  if (tool === 'Graphviz') beforeEach(needGraphviz)
+
+  test('shows every name as it was written', async () => {
     const { modules, boxes } = await draw('names.js')
     expect(modules.sort()).toEqual(NAMES.toSorted())
     expect(boxes.sort()).toEqual(NAMES.map((name) => `${name}\nscoped in ${name}`).sort())
   })
 
-  test('shows modules, lifetimes, and each fault where it is mended', async ({ skip }) => {
-    skip(tool === 'Graphviz' && noGraphviz, SKIPPED)
+  test('shows modules, lifetimes, and each fault where it is mended', async () => {
     const { modules, boxes, ...arrows } = await draw('faults.ts')
     expect(modules.sort()).toEqual(['app', 'app/mail'])
     expect(boxes.map((text) => text.replaceAll('\n', ' | ')).sort()).toEqual([
@@ -143,8 +140,7 @@ describe.each([
     expect(arrows).toEqual({ arrows: 14, redArrows: 8 })
   })
 
-  test("draws a key that depends on the scope once, and no arrow from a single to a scope's", async ({ skip }) => {
-    skip(tool === 'Graphviz' && noGraphviz, SKIPPED)
+  test("draws a key that depends on the scope once, and no arrow from a single to a scope's", async () => {
     const { boxes, arrows } = await draw('kinds.js')
     expect(boxes.filter((text) => text.startsWith('Log')).sort()).toEqual([
       'Log\nby scope',
@@ -156,8 +152,8 @@ describe.each([
 })
 
 describe('graph', () => {
-  test("draws a fault's whole path in red, and what may be absent or late dashed", async ({ skip }) => {
-    skip(noGraphviz, SKIPPED)
+  test("draws a fault's whole path in red, and what may be absent or late dashed", async (context) => {
+    needGraphviz(context)
     const { objects, edges = [] } = await layOut('faults.ts')
     const name = (id: number): string => textOf(objects[id]).split('\n')[0]
     const drawn = (list: Laid[]): string[] => list.map(({ tail, head }) => `${name(tail)} -> ${name(head)}`).sort()
@@ -174,8 +170,8 @@ describe('graph', () => {
     expect(drawn(edges.filter(({ style }) => style === 'dashed'))).toEqual(['Hen -> Egg', 'Mailer -> Tracer'])
   })
 
-  test('draws a wrapper between a key and those who ask for it, and names a lazyAsync', async ({ skip }) => {
-    skip(noGraphviz, SKIPPED)
+  test('draws a wrapper between a key and those who ask for it, and names a lazyAsync', async (context) => {
+    needGraphviz(context)
     const { objects, edges = [] } = await layOut('wrapped.js')
     const drawn = edges.map((edge) => [objects[edge.tail], edge, objects[edge.head]].map(textOf).join(' > '))
     expect(drawn.sort()).toEqual([

@@ -8,6 +8,11 @@ import { type Files, Project } from './projects.ts'
 
 export const OUT = 'src/app.generated.ts'
 
+/** The source of a tagged class `A` whose constructor has these parameters. */
+export function taking(parameters: string): string {
+  return `/** @single */ export class A { constructor(${parameters}) {} }`
+}
+
 type Options = Partial<Pick<Job, 'globs' | 'destructure'>>
 
 function run(source: Files | Project, options?: Options): Result & { readonly output: string } {

@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, test } from 'vitest'
 import { spawnScript } from '../support/processes.ts'
-import { checkout, Project } from './projects.ts'
+import { checkout, needGraphviz, Project } from './projects.ts'
 
 const read = (name: string): string => readFileSync(join(checkout, 'docs', name), 'utf8')
 const block = (page: string, info: string): string => read(page).split(`\`\`\`${info}\n`)[1].split('```\n')[0]
@@ -32,8 +32,8 @@ test("check's fault", async () => {
   })
 })
 
-test("the example's picture, which the command in docs/checking.md redraws", async ({ skip }) => {
-  skip(spawnSync('dot', ['-V']).error !== undefined && process.env.CI !== 'true', 'Graphviz is not installed')
+test("the example's picture, which the command in docs/checking.md redraws", async (context) => {
+  needGraphviz(context)
   const args = ['graph', 'integration/example/container.ts', '--format', 'dot']
   const command = spawnScript('src/cli/main.ts', { args, env: { ROLE: 'both' } })
   expect(await command.exited, command.output).toMatchObject({ code: 0 })

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest'
-import { definitions, generated, refusal, warnings } from './generating.ts'
+import { definitions, generated, refusal, taking, warnings } from './generating.ts'
 
 const PRELUDE = `import { type Inject, type Lazy, token } from 'ambit-di'
 export class Db {}
@@ -7,8 +7,8 @@ export class Clock {}
 export interface Mailer {}
 export const Port = token<number>('Port')
 `
-const taking = (parameters: string, declarations = '') => ({
-  'src/a.ts': `${PRELUDE}${declarations}\n/** @single */ export class A { constructor(${parameters}) {} }`,
+const having = (parameters: string, declarations = '') => ({
+  'src/a.ts': `${PRELUDE}${declarations}\n${taking(parameters)}`,
 })
 const DESTRUCTURE = { destructure: true }
 
@@ -27,12 +27,12 @@ describe('a lone parameter of an inline object type', () => {
     ['{ db }: { db?: Db } = {}', '{ db: optional(Db) }'],
     [`given: { "it's": Db; 1: Clock; __proto__: Mailer }`, `{ 'it\\'s': Db, '1': Clock, ['__proto__']: MailerToken }`],
   ])('%s', (parameter, listed) => {
-    expect(definitions(taking(parameter))).toEqual([`single(A, ${listed})`])
-    expect(warnings(taking(parameter))).toBe('')
+    expect(definitions(having(parameter))).toEqual([`single(A, ${listed})`])
+    expect(warnings(having(parameter))).toBe('')
   })
 
   test('is left to its default if it has nothing to inject', () => {
-    expect(definitions(taking('options: { retries?: number } = {}'))).toEqual(['single(A)'])
+    expect(definitions(having('options: { retries?: number } = {}'))).toEqual(['single(A)'])
   })
 
   test('is read for a function, and through a generic base class', () => {
@@ -48,7 +48,7 @@ describe('a lone parameter of an inline object type', () => {
 
   test('has a line for each member if one would be too long', () => {
     const [first, second] = ['a', 'b'].map((letter) => letter.repeat(60))
-    expect(generated(taking(`given: { ${first}: Db; ${second}: Clock }`))).toContain(
+    expect(generated(having(`given: { ${first}: Db; ${second}: Clock }`))).toContain(
       `  single(A, {\n    ${first}: Db,\n    ${second}: Clock,\n  }),\n`,
     )
   })
@@ -64,16 +64,16 @@ describe('under --destructure, a destructured parameter of a named type', () => 
     "type Needs = Pick<{ db: Db; clock: Clock; url: string }, 'db' | 'clock'>",
     "type Less<K> = Omit<{ db: Db; clock: Clock; url: string }, K>\ntype Needs = Less<'url'>",
   ])('is an object of dependencies: %s', (declarations) => {
-    const files = taking('{ db, clock: renamed }: Needs', declarations)
+    const files = having('{ db, clock: renamed }: Needs', declarations)
     expect(definitions(files, DESTRUCTURE)).toEqual(['single(A, { db: Db, clock: Clock })'])
   })
 
   test('gets only the members that it reads, unless it can read any', () => {
     const cradle = 'interface Cradle { db: Db; clock: Clock }'
-    expect(definitions(taking('{ db }: Cradle', cradle), DESTRUCTURE)).toEqual([
+    expect(definitions(having('{ db }: Cradle', cradle), DESTRUCTURE)).toEqual([
       'single(A, { db: Db }, (given) => new A(given as ConstructorParameters<typeof A>[0]))',
     ])
-    expect(definitions(taking('{ db, ...rest }: Cradle', cradle), DESTRUCTURE)).toEqual([
+    expect(definitions(having('{ db, ...rest }: Cradle', cradle), DESTRUCTURE)).toEqual([
       'single(A, { db: Db, clock: Clock })',
     ])
   })
@@ -85,7 +85,7 @@ describe('under --destructure, a destructured parameter of a named type', () => 
     ['needs: Needs', 'export interface Needs { db: Db }', '[NeedsToken]'],
     ['{ db }: Needs, clock: Clock', 'export interface Needs { db: Db }', '[NeedsToken, Clock]'],
   ])('stays one dependency: %s of %s', (parameters, declarations, listed) => {
-    expect(definitions(taking(parameters, declarations), DESTRUCTURE)).toEqual([`single(A, ${listed})`])
+    expect(definitions(having(parameters, declarations), DESTRUCTURE)).toEqual([`single(A, ${listed})`])
   })
 })
 
@@ -104,7 +104,7 @@ test.each([
   ['{ db }: Needs', "import type { Needs } from './gone.js'", "the types of './gone.js' cannot be found"],
   ['{ db, clock }: Needs', 'interface Needs { db: Db }', 'Member clock of A is not declared where Needs is'],
 ])('refuses %s %s', (parameter, declarations, problem) => {
-  const report = refusal(taking(parameter, declarations), DESTRUCTURE)
+  const report = refusal(having(parameter, declarations), DESTRUCTURE)
   expect(report).toMatch(/^src\/a\.ts:\d+:\d+: .*\n.*\n\n1 fault/)
   expect(report).toContain(problem)
 })
@@ -119,11 +119,11 @@ test.each([
   ['{ db }: Needs', 'export interface Needs { db: Db }', 'single(A, [NeedsToken])', 'pass --destructure'],
   ['given: { db: Db } = { db: new Db() }', '', 'single(A)', 'is left to its default'],
 ])('writes %s with a warning', (parameter, declarations, definition, words) => {
-  expect(definitions(taking(parameter, declarations))).toEqual([definition])
-  expect(warnings(taking(parameter, declarations))).toMatch(/^src\/a\.ts:7:\d+: Warning: .*\n  .*\n\n$/)
-  expect(warnings(taking(parameter, declarations))).toContain(words)
+  expect(definitions(having(parameter, declarations))).toEqual([definition])
+  expect(warnings(having(parameter, declarations))).toMatch(/^src\/a\.ts:7:\d+: Warning: .*\n  .*\n\n$/)
+  expect(warnings(having(parameter, declarations))).toContain(words)
 })
 
 test('destructured settings are one dependency, with no warning', () => {
-  expect(warnings(taking('{ host }: Config', 'export interface Config { host: string; db: Db }'))).toBe('')
+  expect(warnings(having('{ host }: Config', 'export interface Config { host: string; db: Db }'))).toBe('')
 })

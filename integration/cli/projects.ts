@@ -1,9 +1,9 @@
 // Throwaway projects with this checkout built and installed in them, so that the command runs as it does for a user.
-import { execFile } from 'node:child_process'
+import { execFile, spawnSync } from 'node:child_process'
 import { cpSync, mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
-import { afterAll } from 'vitest'
+import { afterAll, type TestContext } from 'vitest'
 import { buildPackage, checkout } from '../support/package.ts'
 
 export { checkout, tsc } from '../support/package.ts'
@@ -26,6 +26,11 @@ function build(): string {
   const folder = join(scratch, 'build')
   buildPackage(folder)
   return folder
+}
+
+/** Skips the test where Graphviz is missing. Under CI it goes on, and fails. */
+export function needGraphviz({ skip }: TestContext): void {
+  skip(spawnSync('dot', ['-V']).error !== undefined && process.env.CI !== 'true', 'Graphviz is not installed')
 }
 
 export class Project {

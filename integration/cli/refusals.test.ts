@@ -1,9 +1,7 @@
 import { readdirSync } from 'node:fs'
 import { describe, expect, test } from 'vitest'
-import { generated, OUT, refusal } from './generating.ts'
+import { generated, OUT, refusal, taking } from './generating.ts'
 import { Project } from './projects.ts'
-
-const taking = (parameter: string): string => `/** @single */ export class A { constructor(${parameter}) {} }`
 
 describe('bad input gets its line, cause and fix', () => {
   // The last line of each source holds the fault.

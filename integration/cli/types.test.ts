@@ -1,6 +1,6 @@
 import { mkdirSync, symlinkSync } from 'node:fs'
 import { describe, expect, test } from 'vitest'
-import { definitions, generated } from './generating.ts'
+import { definitions, generated, taking } from './generating.ts'
 import { Project } from './projects.ts'
 
 const PRELUDE = `
@@ -34,7 +34,7 @@ describe('a parameter', () => {
     ['{ db }: Needs', 'export interface Needs { db: Db }', 'NeedsToken'],
     ['events: Events', "import type Events from 'events'", 'Events'],
   ])('%s', (parameter, declarations, dependency) => {
-    const source = `${PRELUDE}${declarations}\n/** @single */ export class A { constructor(${parameter}) {} }`
+    const source = `${PRELUDE}${declarations}\n${taking(parameter)}`
     expect(definitions({ 'src/a.ts': source })).toEqual([`single(A, [${dependency}])`])
   })
 
@@ -45,7 +45,7 @@ describe('a parameter', () => {
     'options: Hidden = {}',
     '{ size } = { size: 1 }',
   ])('that cannot be a key is left to its default: %s', (parameter) => {
-    const source = `${PRELUDE}interface Hidden {}\n/** @single */ export class A { constructor(db: Db, ${parameter}) {} }`
+    const source = `${PRELUDE}interface Hidden {}\n${taking(`db: Db, ${parameter}`)}`
     expect(definitions({ 'src/a.ts': source })).toEqual(['single(A, [Db])'])
   })
 
@@ -115,7 +115,7 @@ describe('a package', () => {
     const project = new Project({
       'node_modules/cache/package.json': '{ "name": "cache" }',
       'node_modules/cache/index.d.ts': types,
-      'src/a.ts': `${imported}\n/** @single */ export class A { constructor(cache: ${type}) {} }`,
+      'src/a.ts': `${imported}\n${taking(`cache: ${type}`)}`,
     })
     expect(generated(project)).toContain(`${output}\n`)
     expect(definitions(project)).toEqual([`single(A, [${key}])`])

@@ -88,6 +88,11 @@ export function saying(...parts: string[]): unknown {
   )
 }
 
+/** Matches the fault for a wrong argument, whose message holds these parts. */
+export function invalidArgument(...parts: string[]): object {
+  return { code: 'INVALID_ARGUMENT', message: saying(...parts) }
+}
+
 export interface Gate {
   readonly passed: Promise<unknown>
   readonly open: (value?: unknown) => void

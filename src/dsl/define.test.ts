@@ -15,21 +15,20 @@ import {
   value,
 } from 'ambit-di'
 import { describe, expect, test } from 'vitest'
-import { fault, saying, thrown } from '../../integration/support/probes.ts'
+import { fault, invalidArgument, thrown } from '../../integration/support/probes.ts'
 
 class Clock {}
 class Users {}
 const Mailer = token('Mailer')
 const Tenant = defineScope('tenant')
 const make = () => ({})
-const refusal = (...words) => ({ code: 'INVALID_ARGUMENT', message: saying(...words) })
 
 describe.each(Object.entries({ single, scoped, factory, singleAsync, scopedAsync, factoryAsync }))(
   '%s',
   (verb, define) => {
     test('names the position of an undefined dependency, and its usual cause', () => {
       expect(fault(() => define(Users, [Clock, undefined], make))).toMatchObject(
-        refusal('Dependency 2', `${verb}(Users)`, 'index 1', 'undefined', 'circular import'),
+        invalidArgument('Dependency 2', `${verb}(Users)`, 'index 1', 'undefined', 'circular import'),
       )
     })
 
@@ -58,20 +57,22 @@ describe.each(Object.entries({ single, scoped, factory, singleAsync, scopedAsync
       ['dependencies with no array', [Mailer, Users, Clock], ['(Mailer)']],
       ['four arguments', [Mailer, [], make, {}], ['at most three arguments']],
     ])('refuses %s', (_, args, words) => {
-      expect(fault(() => define(...args))).toMatchObject(refusal(...words))
+      expect(fault(() => define(...args))).toMatchObject(invalidArgument(...words))
     })
   },
 )
 
 test.each([singleAsync, scopedAsync, factoryAsync])('an async form refuses a class to construct', (define) => {
-  expect(fault(() => define(Clock))).toMatchObject(refusal('Async(Clock)', 'needs a function'))
-  expect(fault(() => define(Mailer, Users, [Clock]))).toMatchObject(refusal('Async(Mailer)', 'needs a function'))
+  expect(fault(() => define(Clock))).toMatchObject(invalidArgument('Async(Clock)', 'needs a function'))
+  expect(fault(() => define(Mailer, Users, [Clock]))).toMatchObject(
+    invalidArgument('Async(Mailer)', 'needs a function'),
+  )
 })
 
 test('value takes a key and exactly one instance', () => {
-  expect(fault(() => value('port', 1))).toMatchObject(refusal('key given to value', 'a string'))
-  expect(fault(() => value(Mailer))).toMatchObject(refusal('value(Mailer)', 'one instance'))
-  expect(fault(() => value(Mailer, [], make))).toMatchObject(refusal('value(Mailer)', 'one instance'))
+  expect(fault(() => value('port', 1))).toMatchObject(invalidArgument('key given to value', 'a string'))
+  expect(fault(() => value(Mailer))).toMatchObject(invalidArgument('value(Mailer)', 'one instance'))
+  expect(fault(() => value(Mailer, [], make))).toMatchObject(invalidArgument('value(Mailer)', 'one instance'))
 })
 
 describe('modifiers', () => {
@@ -99,7 +100,7 @@ describe('modifiers', () => {
         for (const definition of forms) {
           const modify = () => definition[name](argument)
           if (fits.includes(lifetime)) expect(modify()).not.toBe(definition)
-          else expect(fault(modify)).toMatchObject(refusal('(Clock)', name, 'does not fit', fits.join(' or ')))
+          else expect(fault(modify)).toMatchObject(invalidArgument('(Clock)', name, 'does not fit', fits.join(' or ')))
         }
       }
     },
@@ -116,7 +117,7 @@ describe('modifiers', () => {
     [() => scoped(Clock).onComplete({}), ['onComplete', 'a function', 'an object']],
     [() => factory(Clock).onDispose(), ['onDispose', 'a function', 'undefined']],
   ])('%s names the cause', (call, words) => {
-    expect(fault(call)).toMatchObject(refusal(...words))
+    expect(fault(call)).toMatchObject(invalidArgument(...words))
   })
 })
 
@@ -133,7 +134,7 @@ test.each([
   [() => defineModule('app', [], { configurations: 'test' }), ['configurations', 'an array']],
   [() => defineModule('app', [], { configurations: [1] }), ['configuration', 'a number']],
 ])('%s names the cause', (call, words) => {
-  expect(fault(call)).toMatchObject(refusal(...words))
+  expect(fault(call)).toMatchObject(invalidArgument(...words))
 })
 
 test('an InjectionError is an Error with a code, a path, a list of errors and the stack of its caller', () => {

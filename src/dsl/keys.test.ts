@@ -1,6 +1,6 @@
 import { all, defineScope, lazy, named, optional, property, provide, provided, token } from 'ambit-di'
 import { describe, expect, test } from 'vitest'
-import { fault, saying } from '../../integration/support/probes.ts'
+import { fault, invalidArgument } from '../../integration/support/probes.ts'
 
 class Database {}
 const Port = token('Port')
@@ -63,7 +63,7 @@ describe('bad input', () => {
     [() => defineScope('tenant', { outside: defineScope('a') }), ['outside', 'an array']],
     [() => defineScope('tenant', { outside: ['request'] }), ['outside', 'a kind of scope', 'a string']],
   ])('%s names the cause', (call, words) => {
-    expect(fault(call)).toMatchObject({ code: 'INVALID_ARGUMENT', message: saying(...words) })
+    expect(fault(call)).toMatchObject(invalidArgument(...words))
   })
 
   test('a wrong value is described by its type, as it may be a secret', () => {

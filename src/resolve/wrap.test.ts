@@ -19,7 +19,15 @@ import {
   wrap,
 } from 'ambit-di'
 import { describe, expect, test, vi } from 'vitest'
-import { containerOf, fault, journal, rejection, saying, tokens } from '../../integration/support/probes.ts'
+import {
+  containerOf,
+  fault,
+  invalidArgument,
+  journal,
+  rejection,
+  saying,
+  tokens,
+} from '../../integration/support/probes.ts'
 
 const { A, B, C, Port, User, Missing } = tokens()
 const Tenant = defineScope('tenant')
@@ -351,5 +359,5 @@ test.each([
   [() => wrap(A, { b: 'B' }, around), ['member "b" of wrap(A)', 'a string']],
   [() => wrap(A, class Cached {}), ['not a class', 'new Class(inner)']],
 ])('%s names the cause', (call, words) => {
-  expect(fault(call)).toMatchObject({ code: 'INVALID_ARGUMENT', message: saying(...words) })
+  expect(fault(call)).toMatchObject(invalidArgument(...words))
 })
