@@ -74,7 +74,19 @@ function largeProgram({ listed, parameter }: (typeof forms)['list']): string {
 
 beforeAll(() => {
   buildPackage(join(project, 'node_modules/ambit-di'))
-  for (const name of ['@trpc', '@types', 'bullmq', 'fastify', 'graphql', 'ioredis', 'pg-boss', 'zod']) {
+  for (const name of [
+    '@trpc',
+    '@types',
+    'graphql',
+    '@fastify',
+    'bullmq',
+    'fastify',
+    'fastify-type-provider-zod',
+    'typebox',
+    'ioredis',
+    'pg-boss',
+    'zod',
+  ]) {
     symlinkSync(join(checkout, 'node_modules', name), join(project, 'node_modules', name), 'junction')
   }
 

@@ -1,8 +1,8 @@
 // What the core publishes on node:diagnostics_channel. Every publisher first asks `channel.hasSubscribers`.
 import { debuglog } from 'node:util'
 import type { Lifetime } from '../dsl/definition-types.ts'
-import { isPromise } from '../dsl/promises.ts'
 import { NamedKey, nameOf } from '../dsl/keys.ts'
+import { isPromise } from '../dsl/promises.ts'
 import { entryName } from '../graph/messages.ts'
 import { channel, type Maker, type Operation } from '../scope/environment.ts'
 import { scopeLabel } from '../scope/messages.ts'

@@ -1,8 +1,10 @@
 // What an adapter needs beyond the public names, to hold work open. The package does not export it.
-import type { ProvidedValue } from '../dsl/key-types.ts'
+import type { AnyKey, ProvidedValue } from '../dsl/key-types.ts'
 import type { Pair } from '../dsl/keys.ts'
 import type { ScopeKind } from '../dsl/scope-kind.ts'
+import { type Handler, verifyHandlers } from '../graph/handlers.ts'
 import { servers } from '../resolve/ownership.ts'
+import { resolveAll } from '../resolve/resolve.ts'
 import { enter, here } from '../scope/context.ts'
 import { channel } from '../scope/environment.ts'
 import { canCompleteAtOnce, complete, completeAtOnce, fail, isDiscarded, outcomeOf } from '../scope/outcome.ts'
@@ -76,6 +78,11 @@ export class Host {
     return isConstructing ? new DetachedCall() : undefined
   }
 
+  /** Throws one `INVALID_GRAPH`, unless all that these handlers list can be had in scopes of this kind. */
+  verifyHandlers(kind: ScopeKind, handlers: readonly Handler[]): void {
+    verifyHandlers(this.#core.wiring.registry, this.#core.properties, kind, handlers)
+  }
+
   /** No scope disposes this server through its symbols, nor an object that inherits from it. */
   protect(server: object): void {
     servers.add(server)
@@ -114,6 +121,11 @@ export class Work implements Caller {
   enter<A, R>(fn: (argument: A) => R, argument: A): R
   enter<A, R>(fn: (argument: A) => R, argument?: A): R {
     return enter(this.scope as PublicScope, fn, argument as A)
+  }
+
+  /** The instances of these keys, or a promise of them if one is not ready. */
+  resolveAll(keys: readonly AnyKey[]): unknown[] | Promise<unknown[]> {
+    return resolveAll(this.scope as PublicScope, keys)
   }
 
   /** With `undefined`, the work has failed though nothing was thrown. */

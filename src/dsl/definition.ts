@@ -6,8 +6,11 @@ import type { AnyKey, DefinableKey, Qualifier } from './key-types.ts'
 import { checkDefinable, checkQualifier, nameOf } from './keys.ts'
 import { checkKind, type ScopeKind } from './scope-kind.ts'
 
-/** What `source` is: a class to construct, a function to call, one to call and await, or the instance itself. */
-export type Form = 'class' | 'function' | 'async' | 'value'
+/**
+ * What `source` is: a class to construct, a function to call, one to call and await, or the instance itself.
+ * A `'handler'` has none, and is only verified.
+ */
+export type Form = 'class' | 'function' | 'async' | 'value' | 'handler'
 
 /** What the modifiers have set. */
 export interface Settings {

@@ -22,6 +22,7 @@ export function keyAt(step: string): string {
 
 /** `Mailer (single, app/mail)` */
 export function label(entry: Entry): string {
+  if (entry.recipe.form === 'handler') return entryName(entry)
   return `${entryName(entry)} (${lifetimeOf(entry)}, ${entry.module})`
 }
 

@@ -37,19 +37,18 @@ export class Construction implements Purpose {
     this.plan = plan
     plan?.store(scope, false, this)
 
-    const awaited: Promise<void>[] = []
+    let waits = false
     for (const arg of args) {
       if (!(arg instanceof Construction)) continue
       arg.#addJoiner(this.#task)
-      awaited.push(arg.promise)
+      waits = true
     }
     // Going on through a promise, and not a callback, keeps the caller's context in other libraries' storages.
-    if (awaited.length === 0 && depth % DEEPEST_STACK !== 0) this.promise = this.#await(args)
+    if (!waits && depth % DEEPEST_STACK !== 0) this.promise = this.#await(args)
     else {
       this.#arguments = args
-      const ready: Promise<unknown> = awaited.length === 1 ? awaited[0] : Promise.all(awaited)
-      this.promise = ready.then(
-        () => this.#proceed(args.map((arg) => (arg instanceof Construction ? arg.instance : arg))),
+      this.promise = whenBuilt(args).then(
+        () => this.#proceed(args.map(instanceOf)),
         (error: unknown) => this.#fail(error),
       )
     }
@@ -184,6 +183,17 @@ export class Construction implements Purpose {
     const path = stepsOf(this.#task.path).map(({ maker }) => entryName(maker.entry))
     return tooLate(this.#task.scope, `${path.at(-1)} cannot be resolved`, path)
   }
+}
+
+/** Resolves once the constructions among these results have. */
+export function whenBuilt(results: readonly unknown[]): Promise<unknown> {
+  const promises: Promise<void>[] = []
+  for (const result of results) if (result instanceof Construction) promises.push(result.promise)
+  return promises.length === 1 ? promises[0] : Promise.all(promises)
+}
+
+export function instanceOf(result: unknown): unknown {
+  return result instanceof Construction ? result.instance : result
 }
 
 function constructionOf(frame: Frame | undefined): Construction | undefined {

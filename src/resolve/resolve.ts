@@ -8,7 +8,7 @@ import { baseDepth, type Context, Frame, here, runFrom, scopeUnder, storage, tra
 import type { Maker } from '../scope/environment.ts'
 import type { ScopeNode } from '../scope/node.ts'
 import { capture, resume, valuesAt } from './chain.ts'
-import { Construction } from './construction.ts'
+import { Construction, instanceOf, whenBuilt } from './construction.ts'
 import { type Injector, injectorOf } from './injector.ts'
 import type { Link } from './links.ts'
 import { thenable } from './messages.ts'
@@ -90,6 +90,19 @@ export function resolveAsync(
   } catch (error) {
     return Promise.reject(error)
   }
+}
+
+/** The instances of these keys, or a promise of them if one is not ready. Those are built concurrently. */
+export function resolveAll(scope: ScopeNode, keys: readonly AnyKey[]): unknown[] | Promise<unknown[]> {
+  const context = storage.getStore()
+  const instances: unknown[] = []
+  let waits = false
+  for (let at = 0; at < keys.length; at++) {
+    const instance = resolve(scope, context, keys[at], undefined, true)
+    waits ||= instance instanceof Construction
+    instances.push(instance)
+  }
+  return waits ? whenBuilt(instances).then(() => instances.map(instanceOf)) : instances
 }
 
 /** A promise of the instance, for the result of resolving with `wait`. */

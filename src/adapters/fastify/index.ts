@@ -4,6 +4,7 @@ import { invalid } from '../../dsl/arguments.ts'
 import { getContainer, InjectionError, type Container, type Scope } from '../../index.ts'
 import { Intake } from '../exchange/intake.ts'
 import { EXCHANGE } from '../exchange/node-exchange.ts'
+import { verifyWhenReady } from './checked-routes.ts'
 import { tieClosing } from './closing.ts'
 import { addHooks } from './hooks.ts'
 import { INTAKE, REPLY } from './intake.ts'
@@ -12,6 +13,7 @@ import { checkAmbitOptions, PLUGIN, type AmbitOptions } from './options.ts'
 import { warnIfAfterWebsocket } from './websocket.ts'
 
 export { RequestScope } from '../../dsl/scope-kind.ts'
+export { handler } from './handler.ts'
 export { CurrentReply, CurrentRequest } from './keys.ts'
 export type { AmbitOptions }
 
@@ -56,6 +58,7 @@ async function register(app: FastifyInstance, options: AmbitOptions): Promise<vo
   app.decorateRequest(EXCHANGE, null)
   app.decorateRequest(REPLY, null)
   addHooks(app, root, intake)
+  verifyWhenReady(app, intake.host)
   const { stopOnClose = state === 'new' } = options
   tieClosing(app, root, intake, stopOnClose === true ? {} : stopOnClose || undefined)
 }

@@ -1,0 +1,81 @@
+import type {
+  ContextConfigDefault,
+  FastifyBaseLogger,
+  FastifyReply,
+  FastifyRequest,
+  FastifySchema,
+  FastifyTypeProvider,
+  FastifyTypeProviderDefault,
+  RawReplyDefaultExpression,
+  RawRequestDefaultExpression,
+  RawServerBase,
+  RawServerDefault,
+  RouteGenericInterface,
+  RouteHandlerMethod,
+} from 'fastify'
+import { checkFunction } from '../../dsl/arguments.ts'
+import { argumentsOf, readDependencies } from '../../dsl/dependencies.ts'
+import type { Arguments, Keys, TakingAll } from '../../dsl/dependency-types.ts'
+import type { Judged } from '../../dsl/key-types.ts'
+import type { Callable } from './calls.ts'
+import { markChecked, noPlugin } from './checked-routes.ts'
+import { exchangeOf } from './exchange.ts'
+
+/** Route handler `H`, with the instances of `D` ahead of its parameters. */
+type Given<D, H> = H extends (this: infer This, ...args: infer Own) => infer Result
+  ? (this: This, ...args: [...Arguments<D>, ...Own]) => Result
+  : never
+
+/**
+ * Makes a route handler that is given its dependencies ahead of `request` and `reply`. They are resolved in the request's
+ * scope, and awaited only if one is async. `app.ready()` verifies them, and rejects with one `INVALID_GRAPH`.
+ */
+export function handler<
+  const D extends object,
+  F,
+  Server extends RawServerBase = RawServerDefault,
+  Request extends RawRequestDefaultExpression<Server> = RawRequestDefaultExpression<Server>,
+  Reply extends RawReplyDefaultExpression<Server> = RawReplyDefaultExpression<Server>,
+  Route extends RouteGenericInterface = RouteGenericInterface,
+  Config = ContextConfigDefault,
+  Schema extends FastifySchema = FastifySchema,
+  Provider extends FastifyTypeProvider = FastifyTypeProviderDefault,
+  Logger extends FastifyBaseLogger = FastifyBaseLogger,
+>(
+  dependencies: Judged<D, Keys<D>>,
+  handle: Judged<
+    F,
+    TakingAll<
+      F,
+      D,
+      NoInfer<Given<D, RouteHandlerMethod<Server, Request, Reply, Route, Config, Schema, Provider, Logger>>>
+    >
+  >,
+): RouteHandlerMethod<Server, Request, Reply, Route, Config, Schema, Provider, Logger>
+export function handler(dependencies: unknown, handle: unknown): unknown {
+  const listed = readDependencies(dependencies, () => 'handler')
+  checkFunction('The second argument of handler', handle)
+  const fn = handle as Callable
+
+  function call(self: unknown, instances: unknown[], request: FastifyRequest, reply: FastifyReply): unknown {
+    const args = argumentsOf(listed, instances) as unknown[]
+    args.push(request, reply)
+    return fn.apply(self, args)
+  }
+
+  function routeHandler(this: unknown, request: FastifyRequest, reply: FastifyReply): unknown {
+    const exchange = exchangeOf(request)
+    if (exchange === undefined) throw noPlugin('A route')
+    const instances = exchange.work.resolveAll(listed.keys)
+    if (Array.isArray(instances)) return call(this, instances, request, reply)
+    return instances.then((ready) => {
+      const result = call(this, ready, request, reply)
+      // Fastify takes the end of a promise for the end of the handler, unless it gives the reply.
+      return result === undefined ? reply : result
+    })
+  }
+
+  // Route listings and tracing plugins print the name.
+  Object.defineProperty(routeHandler, 'name', { value: fn.name })
+  return markChecked(routeHandler, listed.keys)
+}
