@@ -22,7 +22,7 @@ export function verifyHandlers(
   handlers: readonly Handler[],
 ): void {
   const recipes = handlers.map(({ name, keys }) =>
-    new Recipe('factory', token(name), keys, 'handler', undefined).in(kind),
+    new Recipe('factory', token(name), { keys, members: undefined }, 'handler', undefined).in(kind),
   )
   verify(new Registry([...roots, new ModuleNode('handlers', recipes, {})], configurations, omitted), properties)
 }
