@@ -1,11 +1,14 @@
 import { AsyncResource } from 'node:async_hooks'
 import { context, ROOT_CONTEXT, SpanStatusCode, trace, TraceFlags } from '@opentelemetry/api'
 import { currentScope, defineModule, inject, scoped, single, value } from 'ambit-di'
+import { bullWorker } from 'ambit-di/bullmq'
 import { ambit } from 'ambit-di/fastify'
 import { jobHandler, periodic } from 'ambit-di/jobs'
+import { Queue } from 'bullmq'
 import Fastify from 'fastify'
-import { describe, expect, test } from 'vitest'
+import { describe, expect, onTestFinished, test } from 'vitest'
 import { containerOf, gate, idle, tokens } from '../../../integration/support/probes.ts'
+import { hasServers, startRedis } from '../../../integration/support/servers.ts'
 import { useTelemetry } from '../../../integration/support/telemetry.ts'
 
 const { spans, pathOf, traces } = useTelemetry()
@@ -117,6 +120,20 @@ describe('a job has a trace of its own', () => {
       await container.stop()
     })
     expect(traces('job scope').slice(0, 2)).toEqual([OWN, OWN])
+  })
+
+  test.skipIf(!hasServers('redis'))('when its BullMQ worker was started under a span', async () => {
+    const { host, port, stop } = await startRedis()
+    const queue = new Queue('mail', { connection: { host, port } })
+    onTestFinished(() => queue.close().finally(stop))
+    const ran = gate()
+    const handler = value(Handler, { handle: ({ name }) => (mark('query'), name === 'last' && ran.open()) })
+    const container = containerOf([handler, bullWorker('mail', Handler, { connection: { host, port } })])
+    await inSpan('boot', () => container.start())
+    for (const name of ['first', 'last']) await queue.add(name, {})
+    await ran.passed
+    await container.stop()
+    expect(traces('job scope')).toEqual([OWN, OWN])
   })
 
   test('with a link, when its worker was resumed under a span that has ended', async () => {
