@@ -100,5 +100,7 @@ export class Core implements Injector {
 }
 
 function warn(error: unknown): void {
-  process.emitWarning(error instanceof Error ? error : messageOf(error))
+  // A warning shows only an error's own message, which can be empty.
+  if (error instanceof Error) process.emitWarning(error.message ? error : new Error(messageOf(error), { cause: error }))
+  else process.emitWarning(messageOf(error))
 }

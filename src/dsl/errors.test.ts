@@ -1,3 +1,4 @@
+import { once } from 'node:events'
 import { runInNewContext } from 'node:vm'
 import { single } from 'ambit-di'
 import { expect, test } from 'vitest'
@@ -31,4 +32,11 @@ test.each([
   const { code, message } = await rejection(containerOf([failing.createdAtStart()]).start())
   expect(code).toBe('START_FAILED')
   expect(message).toContain(`: ${words}\n`)
+})
+
+test('the warning for an error that has no caller quotes them too', async () => {
+  const error = new AggregateError([refused('::1')])
+  const warned = once(process, 'warning')
+  await containerOf([], { onError: undefined }).runInScope((scope) => scope.afterComplete(() => Promise.reject(error)))
+  expect(await warned).toMatchObject([{ message: 'connect ECONNREFUSED ::1', cause: error }])
 })
