@@ -1,3 +1,5 @@
+import { once } from 'node:events'
+import { createServer } from 'node:http'
 import { createContainer, defineModule, inject, scoped, token } from 'ambit-di'
 import { ambit, CurrentRequest } from 'ambit-di/fastify'
 import Fastify from 'fastify'
@@ -31,4 +33,14 @@ test('a stop while the plugins load leaves no port open', async () => {
   await Promise.allSettled([listening, stopping])
   await new Promise(setImmediate)
   expect([container.state, app.server.listening]).toEqual(['stopped', false])
+})
+
+test("closing the app leaves a server open that the app's owner has opened", async () => {
+  const server = createServer()
+  const app = Fastify({ serverFactory: (listener) => server.on('request', listener) })
+  await app.register(ambit, { container: createContainer() }).ready()
+  await once(server.listen(0, host), 'listening')
+  await app.close()
+  expect(server.listening).toBe(true)
+  server.close()
 })

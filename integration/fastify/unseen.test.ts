@@ -164,6 +164,14 @@ describe.each(PROTOCOLS)('while a commit waits, over %s', (protocol) => {
   })
 })
 
+test('app.inject gets all of a large stream that waited for its commit', async () => {
+  const chunks = ['a', 'b', 'c'].map((letter) => letter.repeat(100_000))
+  const { app } = await serve((app) =>
+    app.get('/', () => ((inject(Transaction).onCommit = () => turns()), Readable.from(chunks))),
+  )
+  expect((await app.inject('/')).body).toBe(chunks.join(''))
+})
+
 function shapeOf(fn) {
   return { ...fn, name: fn.name, length: fn.length, kind: fn.constructor.name }
 }

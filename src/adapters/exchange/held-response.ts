@@ -44,9 +44,11 @@ export class HeldResponse {
     const calls = this.#calls!
     this.drop()
     if (this.#status !== undefined) raw.statusCode = this.#status
-    for (let at = 0; at < calls.length; at += 2) (calls[at] as Method).apply(raw, calls[at + 1] as unknown[])
-    // If Node's own buffer is full, Node emits it.
-    if (this.#owesDrain && !raw.writableEnded && !(raw.stream ?? raw).writableNeedDrain) raw.emit('drain')
+    for (let at = 0; at < calls.length; at += 2) {
+      // If a write finds Node's own buffer full, Node emits `drain`.
+      if ((calls[at] as Method).apply(raw, calls[at + 1] as unknown[]) === false) this.#owesDrain = false
+    }
+    if (this.#owesDrain && !raw.writableEnded) raw.emit('drain')
   }
 
   /** Forgets what was held, and leaves the response free for another reply. Stop whatever still writes the first. */

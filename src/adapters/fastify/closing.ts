@@ -59,8 +59,11 @@ class Tie {
 
     this.#drain.track(app.server)
     // Fastify goes on with a `listen` that the close has overtaken, and nothing would close that port again.
-    app.server.on('listening', () => this.#released.opened.then(() => app.server.listening && app.server.close()))
+    // But a server that its maker had opened is its maker's to close.
+    const closeLate = (): void => void this.#released.opened.then(() => app.server.listening && app.server.close())
+    app.server.on('listening', () => this.#closing && closeLate())
     app.addHook('onListen', (done) => {
+      closeLate()
       for (const server of extraServersOf(root)) this.#drain.track(server)
       done()
     })
