@@ -44,7 +44,7 @@ async function watchBooks(shop: Shop, user: string): Promise<(expected: number) 
 async function concurrentUsers(shop: Shop): Promise<void> {
   scene(
     '1. Three users at once',
-    'The handler calls injectAsync(Orders) and passes nothing. Each request gets its own user, logger and transaction.',
+    'The route lists Orders and passes nothing. Each request gets its own user, logger and transaction.',
   )
   const users = ['ada', 'ben', 'cleo']
   const from = shop.mark()
@@ -158,7 +158,7 @@ async function sigterm(shop: Shop): Promise<void> {
 
   scene(
     '6. The order in which it all ended',
-    'Work first, then each single before those that it depends on: the worker needs the queue, which needs the\n' +
+    'Work first, then each single before those that it depends on: the workers need the queue and the\n' +
       'database. The Fastify app depends on none of them, and stopped listening at the signal.',
   )
   const owner = (entry: Entry): string => (entry.job ? 'job' : entry.request === request ? 'request' : 'container')
@@ -175,6 +175,7 @@ async function sigterm(shop: Shop): Promise<void> {
     'request: Transaction disposed',
     'container: PgBossWorker[receipts] disposed',
     'container: PgBoss disposed',
+    'container: PeriodicWorker[low-stock] disposed',
     'container: Database disposed',
     'container: App disposed',
   ]

@@ -1,8 +1,11 @@
 import { createContainer, defineModule, value } from 'ambit-di'
+import { createInterface } from 'node:readline'
 import pg from 'pg'
 import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest'
+import { send, until } from '../support/load.ts'
 import { killScripts, spawnScript } from '../support/processes.ts'
 import { hasServers, startPostgres } from '../support/servers.ts'
+import { Shop } from './harness/shop.ts'
 import { databaseModule } from './service/database/database.ts'
 import { Logger } from './service/logger.ts'
 import { queueModule } from './service/queue.ts'
@@ -48,6 +51,25 @@ describe('the example', { timeout }, () => {
       expect(wrong.code, wrong.output).toBe(1)
       expect(wrong.output).toMatch(/WRONG reply +201/)
       expect(wrong.output).toContain('should be: 409, Not enough in stock: teapot.')
+    })
+
+    test('streams committed orders, reports low stock, and is unready but serving during its stop delay', async () => {
+      const DATABASE_URL = await postgres.createDatabase()
+      const shop = await Shop.start({ DATABASE_URL, STOCK_REPORT_EVERY: '100', STOP_DELAY: '3000' })
+      const probes = `http://127.0.0.1:${(await shop.waitFor('probes listening')).port}`
+      await until('readiness', async () => (await fetch(`${probes}/readyz`)).ok)
+      expect(await shop.waitFor('low stock')).toMatchObject({ job: 'low-stock', items: { teapot: 2 } })
+
+      const stream = await send(`${shop.url}/orders/events`, { headers: { 'x-user': 'buyer' } })
+      const exited = shop.child.kill('SIGTERM')
+      await until('unreadiness', async () => (await fetch(`${probes}/readyz`)).status === 503)
+      const replies = await Promise.all([{ mug: 1, teapot: 3 }, { mug: 2 }].map((items) => shop.order('buyer', items)))
+      expect(replies.map(({ status }) => status)).toEqual([409, 201])
+
+      const events = []
+      for await (const line of createInterface(stream))
+        if (line.startsWith('data: ')) events.push(JSON.parse(line.slice(6)))
+      expect([events, await exited]).toEqual([[replies[1].body], { code: 0, signal: null }])
     })
 
     test('several copies of the service can start at once on an empty database', async () => {

@@ -59,11 +59,11 @@ const commands = {
   'release mail': () => mail.release(),
   stats: () => container.stats(),
   jobs: async () => {
-    const [counts] = await container.get(Database).query<{ queued: number; unfinished: number }>(
+    const { rows } = await container.get(Database).query(
       `SELECT count(*)::int AS queued, count(*) FILTER (WHERE state < 'completed')::int AS unfinished
        FROM shop_jobs.job WHERE name = 'receipts'`,
     )
-    return counts
+    return rows[0] as { queued: number; unfinished: number }
   },
 }
 export type Commands = typeof commands

@@ -2,8 +2,8 @@
 import { json } from 'node:stream/consumers'
 import { PATIENCE, send, until } from '../../support/load.ts'
 import { spawnScript, type Child } from '../../support/processes.ts'
+import type { Items } from '../service/database/schema.ts'
 import type { Order } from '../service/orders/orders.ts'
-import type { Items } from '../service/orders/stock.ts'
 import type { Commands } from './probed-main.ts'
 
 /** A line of the service's log. */
@@ -29,7 +29,7 @@ export class Shop {
 
   static async start(env: Readonly<Record<string, string>>): Promise<Shop> {
     const main = new URL('probed-main.ts', import.meta.url)
-    const shop = new Shop(spawnScript(main, { env: { HTTP_HOST: '127.0.0.1', PORT: '0', ...env } }))
+    const shop = new Shop(spawnScript(main, { env: { HTTP_HOST: '127.0.0.1', PORT: '0', PROBES_PORT: '0', ...env } }))
     await shop.waitFor('started')
     shop.#url = String(shop.log().find(({ message }) => message === 'listening')?.url ?? '')
     return shop

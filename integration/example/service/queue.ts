@@ -1,7 +1,8 @@
 import { defineModule, inject, singleAsync } from 'ambit-di'
+import { sql } from 'drizzle-orm'
 import PgBoss from 'pg-boss'
-import { Database } from './database/database.ts'
-import type { Transaction } from './database/transaction.ts'
+import { Database, type Transaction } from './database/database.ts'
+import type { Engine } from './database/engines.ts'
 import { Logger } from './logger.ts'
 
 export const RECEIPTS = 'receipts'
@@ -12,15 +13,22 @@ export interface Receipt {
   readonly buyer: string
 }
 
-/** Has pg-boss run its statements on the service's own database, or inside one transaction. */
-export function through(target: Database | Transaction): PgBoss.Db {
-  return { executeSql: async (text, values) => ({ rows: await target.query(text, values) }) }
+/** Has pg-boss run its statements inside this transaction. Drizzle numbers the parameters itself. */
+export function inside(transaction: Transaction): PgBoss.Db {
+  return {
+    executeSql(text, values) {
+      const parts = text
+        .split(/\$(\d+)/)
+        .map((part, at) => (at % 2 ? sql.param(values[+part - 1] ?? null) : sql.raw(part)))
+      return transaction.execute(sql.join(parts)) as Promise<{ rows: unknown[] }>
+    },
+  }
 }
 
-async function startQueue(database: Database, log: Logger): Promise<PgBoss> {
-  const boss = new PgBoss({ db: through(database), schema: 'shop_jobs', schedule: false })
+async function startQueue(database: Engine, log: Logger): Promise<PgBoss> {
+  const boss = new PgBoss({ db: { executeSql: database.query }, schema: 'shop_jobs', schedule: false })
   boss.on('error', (error) => log.error('queue failed', error))
-  await database.migrate(async () => {
+  await database.exclusively(async () => {
     await boss.start()
     await boss.createQueue(RECEIPTS, { name: RECEIPTS, retryLimit: 5, retryBackoff: true, expireInSeconds: 60 })
   })

@@ -1,16 +1,13 @@
-import type { Transaction } from '../database/transaction.ts'
+import { and, eq } from 'drizzle-orm'
+import type { Transaction } from '../database/database.ts'
+import { type Items, orders } from '../database/schema.ts'
 import type { Logger } from '../logger.ts'
 import type { User } from '../user.ts'
 import type { Payments } from './payments.ts'
 import type { Receipts } from './receipts.ts'
-import type { Items, Stock } from './stock.ts'
+import type { Stock } from './stock.ts'
 
-export interface Order {
-  readonly id: number
-  readonly buyer: string
-  readonly items: Items
-  readonly cents: number
-}
+export type Order = typeof orders.$inferSelect
 
 /**
  * One user's orders. Requests and jobs both use it, each with their own user, transaction and logger.
@@ -35,25 +32,23 @@ export class Orders {
 
   async place(items: Items, signal: AbortSignal): Promise<Order> {
     const cents = await this.#stock.take(items)
-    const [order] = await this.#transaction.query<Order>(
-      'INSERT INTO shop.orders (buyer, items, cents) VALUES ($1, $2, $3) RETURNING *',
-      [this.#user.name, items, cents],
-    )
+    const [order] = await this.#transaction.insert(orders).values({ buyer: this.#user.name, items, cents }).returning()
     await this.#receipts.queue({ orderId: order.id, buyer: order.buyer })
     await this.#payments.authorize(this.#user, cents, signal)
     this.#log.info('order placed', { order: order.id, buyer: order.buyer })
     return order
   }
 
-  list(): Promise<Order[]> {
-    return this.#transaction.query('SELECT * FROM shop.orders WHERE buyer = $1 ORDER BY id', [this.#user.name])
+  async list(): Promise<Order[]> {
+    return this.#transaction.select().from(orders).where(eq(orders.buyer, this.#user.name)).orderBy(orders.id)
   }
 
   async get(id: number): Promise<Order> {
-    const [order] = await this.#transaction.query<Order>('SELECT * FROM shop.orders WHERE buyer = $1 AND id = $2', [
-      this.#user.name,
-      id,
-    ])
+    const isMine = eq(orders.buyer, this.#user.name)
+    const [order] = await this.#transaction
+      .select()
+      .from(orders)
+      .where(and(isMine, eq(orders.id, id)))
     if (order === undefined) throw new Error(`${this.#user.name} has no order ${id}.`)
     return order
   }

@@ -1,7 +1,6 @@
-import type { Transaction } from '../database/transaction.ts'
-
-/** Quantities by SKU. */
-export type Items = Readonly<Record<string, number>>
+import { and, eq, gte, sql } from 'drizzle-orm'
+import type { Transaction } from '../database/database.ts'
+import { type Items, stock } from '../database/schema.ts'
 
 export class OutOfStock extends Error {
   readonly statusCode = 409
@@ -16,9 +15,7 @@ export class Stock {
   }
 
   async levels(): Promise<Items> {
-    const rows = await this.#transaction.query<{ sku: string; quantity: number }>(
-      'SELECT sku, quantity FROM shop.stock ORDER BY sku',
-    )
+    const rows = await this.#transaction.select().from(stock).orderBy(stock.sku)
     return Object.fromEntries(rows.map(({ sku, quantity }) => [sku, quantity]))
   }
 
@@ -27,10 +24,11 @@ export class Stock {
     let cents = 0
     // Always in the same order, so that two buyers cannot deadlock.
     for (const sku of Object.keys(items).sort()) {
-      const [taken] = await this.#transaction.query<{ cents: number }>(
-        'UPDATE shop.stock SET quantity = quantity - $2 WHERE sku = $1 AND quantity >= $2 RETURNING cents',
-        [sku, items[sku]],
-      )
+      const [taken] = await this.#transaction
+        .update(stock)
+        .set({ quantity: sql`${stock.quantity} - ${items[sku]}` })
+        .where(and(eq(stock.sku, sku), gte(stock.quantity, items[sku])))
+        .returning()
       if (taken === undefined) throw new OutOfStock(`Not enough in stock: ${sku}.`)
       cents += taken.cents * items[sku]
     }
