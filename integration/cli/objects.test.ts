@@ -82,6 +82,7 @@ describe('under --destructure, a destructured parameter of a named type', () => 
     ['{ db }: Needs', 'export class Needs { db: Db }', '[Needs]'],
     ['{ db }: Needs', "export interface Needs { db: Db }\nexport const Needs = token<Needs>('Needs')", '[Needs]'],
     ['{ toFixed }: Inject<typeof Port>', '', '[Port]'],
+    ['{ value }: Lazy<Mailer>', '', '[lazy(MailerToken)]'],
     ['needs: Needs', 'export interface Needs { db: Db }', '[NeedsToken]'],
     ['{ db }: Needs, clock: Clock', 'export interface Needs { db: Db }', '[NeedsToken, Clock]'],
   ])('stays one dependency: %s of %s', (parameters, declarations, listed) => {

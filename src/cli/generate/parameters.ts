@@ -116,9 +116,11 @@ export class ParameterReader {
     return { form: isPart ? 'part' : 'object', arguments: this.#members(owner, new Map(wanted)) }
   }
 
-  /** Whether a named type is a class, or stands for a key that the project declares. */
+  /** Whether a named type is a class, a `Lazy` or an array, or stands for a key that the project declares. */
   #hasOwnKey(written: Written): boolean {
-    const key = keyIn(this.#keys.read(written))
+    const reading = this.#keys.read(written)
+    if (reading.kind === 'lazy' || reading.kind === 'all') return true
+    const key = keyIn(reading)
     return key !== undefined && (!key.generated || key.origin?.declaration.kind === 'class')
   }
 
