@@ -75,6 +75,8 @@ function largeProgram({ listed, parameter }: (typeof forms)['list']): string {
 beforeAll(() => {
   buildPackage(join(project, 'node_modules/ambit-di'))
   for (const name of [
+    '@hono',
+    'hono',
     '@trpc',
     '@types',
     'graphql',

@@ -1,13 +1,13 @@
 // Keeps back what is written to a raw response while its commit runs.
 import { validateHeaderName, validateHeaderValue, type OutgoingHttpHeaders } from 'node:http'
-import { nativeState, type RawResponse } from './response.ts'
+import { emitDrain, nativeState, type RawResponse } from './response.ts'
 
 type Method = (this: RawResponse, ...args: unknown[]) => unknown
 
 const LOOKS_ENDED = Symbol('ambit.looksEnded')
 
 type Raw = RawResponse & { _header?: string | null; [LOOKS_ENDED]?: boolean }
-type Methods = Record<'writeHead' | 'flushHeaders' | 'write' | 'end', Method>
+export type Methods = Record<'writeHead' | 'flushHeaders' | 'write' | 'end', Method>
 
 /**
  * From its making until `release` or `drop`, nothing reaches the client, and yet the response behaves as if it had:
@@ -22,10 +22,10 @@ export class HeldResponse {
   #fakesHead = false
   #owesDrain = false
 
-  constructor(raw: RawResponse) {
+  /** `methods` holds the methods to wrap, if the hold is to lie beneath those that middleware has put on the response. */
+  constructor(raw: RawResponse, methods: Methods = raw as unknown as Methods) {
     this.#raw = raw
     // These stay for good, since others may wrap them in turn.
-    const methods = raw as unknown as Methods
     const { writeHead, flushHeaders, write, end } = methods
     methods.writeHead = (...args) => this.#writeHead(writeHead, args)
     methods.flushHeaders = (...args) => void (this.#keep(flushHeaders, args) || flushHeaders.apply(raw, args))
@@ -48,7 +48,7 @@ export class HeldResponse {
       // If a write finds Node's own buffer full, Node emits `drain`.
       if ((calls[at] as Method).apply(raw, calls[at + 1] as unknown[]) === false) this.#owesDrain = false
     }
-    if (this.#owesDrain && !raw.writableEnded) raw.emit('drain')
+    if (this.#owesDrain && !raw.writableEnded) emitDrain(raw)
   }
 
   /** Forgets what was held, and leaves the response free for another reply. Stop whatever still writes the first. */

@@ -3,7 +3,7 @@ import type { EventEmitter } from 'node:events'
 import type { IncomingMessage } from 'node:http'
 import type { Work } from '../../container/host.ts'
 import { Exchange, type Owner } from './exchange.ts'
-import { isClosed, isQueued, nativeState, wasCutShort, watchQueued, type RawResponse } from './response.ts'
+import { emitDrain, isClosed, isQueued, nativeState, wasCutShort, watchQueued, type RawResponse } from './response.ts'
 
 /** The property of a raw response, or of a server's own request, that holds its exchange. */
 export const EXCHANGE: unique symbol = Symbol('ambit.exchange')
@@ -66,7 +66,7 @@ export class NodeExchange extends Exchange {
     // The other listeners of `close` have yet to run, and they wake handlers and destroy streams.
     if (this.raw.listenerCount('close') > 1) this.checkSoon()
     // No `drain` will come, and a handler that awaits one would never end.
-    if (how === 'lost' && this.raw.listenerCount('drain') > 0) queueMicrotask(this.raw.emit.bind(this.raw, 'drain'))
+    if (how === 'lost' && this.raw.listenerCount('drain') > 0) queueMicrotask(() => emitDrain(this.raw))
     super.endResponse(how)
   }
 

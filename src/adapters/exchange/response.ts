@@ -1,4 +1,5 @@
 // The raw response, over HTTP/1 and HTTP/2.
+import type { EventEmitter } from 'node:events'
 import type { ServerResponse } from 'node:http'
 import type { Http2ServerResponse } from 'node:http2'
 import type { Socket } from 'node:net'
@@ -22,6 +23,14 @@ export function wasCutShort(raw: RawResponse): boolean {
 /** Whether the response waits its turn behind another on a pipelined connection. */
 export function isQueued(raw: RawResponse): boolean {
   return raw.stream === undefined && raw.socket === null && !raw.writableEnded
+}
+
+/** Wakes whoever waits for `drain`. Middleware that compresses moves those listeners to its stream, which `on` returns. */
+export function emitDrain(raw: RawResponse): void {
+  const listener = (): void => {}
+  const emitter: EventEmitter = raw.on('drain', listener) ?? raw
+  emitter.off('drain', listener).emit('drain')
+  if (emitter !== raw) raw.emit('drain')
 }
 
 /** The response that an HTTP/1 connection is busy with, `null` if it is idle, `undefined` if it is no such connection. */
