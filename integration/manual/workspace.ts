@@ -5,10 +5,16 @@ import { dirname, join, posix } from 'node:path'
 import { buildPackage, checkout, tsc } from '../support/package.ts'
 import { Child } from '../support/processes.ts'
 import { installLibraries } from '../transactions/install.ts'
+import { installContainers } from './other-containers.ts'
 import type { Example, Page } from './pages.ts'
 
 /** The pages whose examples import what the main install leaves out. */
-const SIDE_INSTALLS: Readonly<Record<string, () => string>> = { 'docs/transactions.md': installLibraries }
+const SIDE_INSTALLS: Readonly<Record<string, () => string>> = {
+  'docs/from-awilix-or-nestjs.md': installContainers,
+  'docs/transactions.md': installLibraries,
+}
+
+const NEST_DECORATORS = { experimentalDecorators: true, emitDecoratorMetadata: true }
 
 export class Workspace {
   readonly #root: string = realpathSync(mkdtempSync(join(tmpdir(), 'ambit-manual-')))
@@ -26,7 +32,7 @@ export class Workspace {
     }
     const { compilerOptions } = JSON.parse(readFileSync(join(checkout, 'tsconfig.json'), 'utf8'))
     const config = {
-      compilerOptions: { ...compilerOptions, paths: {}, noEmit: false, rootDir: '.' },
+      compilerOptions: { ...compilerOptions, paths: {}, noEmit: false, rootDir: '.', ...NEST_DECORATORS },
       files,
       include: ['fixtures'],
     }

@@ -6,12 +6,18 @@ import { fileURLToPath } from 'node:url'
 
 export const checkout: string = fileURLToPath(new URL('../..', import.meta.url))
 
-const manifest = JSON.parse(readFileSync(join(checkout, 'package.json'), 'utf8'))
+const manifestIn = (folder: string) => JSON.parse(readFileSync(join(checkout, folder, 'package.json'), 'utf8'))
+const manifest = manifestIn('.')
 
 export const version: string = manifest.version
 
 /** The libraries that the package loads from the user's install. docs/trust.md says why they have no ranges. */
 export const peers: readonly string[] = Object.keys(manifest.peerDependenciesMeta)
+
+/** These packages, each at the version that the checkout has installed. */
+export function asInstalled(...names: string[]): Record<string, string> {
+  return Object.fromEntries(names.map((name) => [name, manifestIn(join('node_modules', name)).version]))
+}
 
 /** The script of the checkout's compiler. */
 export const tsc: string = join(checkout, 'node_modules/typescript/bin/tsc')

@@ -2,10 +2,10 @@
 import assert from 'node:assert/strict'
 import { cpSync, rmSync } from 'node:fs'
 import { join, parse } from 'node:path'
-import { entries, peers, version } from '../../integration/support/package.ts'
+import { asInstalled, entries, peers, version } from '../../integration/support/package.ts'
 import { nodeBinary } from '../../integration/support/side-install.ts'
 import { Consumer } from './consumer.ts'
-import { asInstalled, fromGit, fromTarball } from './sources.ts'
+import { fromGit, fromTarball } from './sources.ts'
 import { shared, step } from './steps.ts'
 import { NODES, RUNTIMES, tool, tsc, type TypeScript } from './tools.ts'
 

@@ -1,12 +1,12 @@
 // A CommonJS app with no settings for Jest, and none for ts-jest but its preset.
 import assert from 'node:assert/strict'
+import { asInstalled, entries } from '../../integration/support/package.ts'
+import { nodeBinary } from '../../integration/support/side-install.ts'
 import { EVERY_ENTRY } from './app.ts'
 import { Consumer } from './consumer.ts'
-import { asInstalled, fromTarball } from './sources.ts'
+import { fromTarball } from './sources.ts'
 import { shared, step } from './steps.ts'
 import { NODES } from './tools.ts'
-import { nodeBinary } from '../../integration/support/side-install.ts'
-import { entries } from '../../integration/support/package.ts'
 
 const TOOLS = { jest: '30', 'ts-jest': '29', '@types/jest': '30', typescript: '5.9' }
 

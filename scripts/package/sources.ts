@@ -1,19 +1,11 @@
 // The two ways that the package reaches a user, both made from the files as they are now.
 import assert from 'node:assert/strict'
-import { cpSync, existsSync, readFileSync } from 'node:fs'
+import { cpSync, existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { checkout, version } from '../../integration/support/package.ts'
 import { run, scratch } from './consumer.ts'
 import { shared } from './steps.ts'
-
-const versionOf = (name: string): string =>
-  JSON.parse(readFileSync(join(checkout, 'node_modules', name, 'package.json'), 'utf8')).version
-
-/** These packages, each at the version that the checkout has installed. */
-export function asInstalled(...names: string[]): Record<string, string> {
-  return Object.fromEntries(names.map((name) => [name, versionOf(name)]))
-}
 
 /** The path of the package, built and packed. */
 export const tarball = shared(() => {

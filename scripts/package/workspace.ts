@@ -2,11 +2,12 @@
 import assert from 'node:assert/strict'
 import { realpathSync } from 'node:fs'
 import { join } from 'node:path'
+import { asInstalled } from '../../integration/support/package.ts'
 import { hasServers, startRedis } from '../../integration/support/servers.ts'
 import { bundle } from './app.ts'
 import { Consumer } from './consumer.ts'
 import { runWith, useBullMq } from './peers.ts'
-import { asInstalled, fromTarball } from './sources.ts'
+import { fromTarball } from './sources.ts'
 import { shared, step } from './steps.ts'
 import { pnpm, RUNTIMES, tsc } from './tools.ts'
 
