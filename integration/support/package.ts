@@ -11,7 +11,7 @@ const manifest = manifestIn('.')
 
 export const version: string = manifest.version
 
-/** The libraries that the package loads from the user's install. docs/trust.md says why they have no ranges. */
+/** The libraries that the package loads from the user's install. docs/architecture.md says why they have no ranges. */
 export const peers: readonly string[] = Object.keys(manifest.peerDependenciesMeta)
 
 /** These packages, each at the version that the checkout has installed. */
