@@ -5,8 +5,9 @@ import { inspect } from 'node:util'
 import { currentScope, named, type Container } from 'ambit-di'
 import type { Job, Worker } from 'bullmq'
 import { Redis } from 'ioredis'
+import { forever, gate } from '../support/promises.ts'
 import { reaches } from './queues.ts'
-import { aborted, gate, never, rejection, untilAborted, type Rig } from './rig.ts'
+import { aborted, failsWith, untilAborted, type Rig } from './rig.ts'
 import type { Scenarios } from './scenarios.ts'
 
 async function workerOf(rig: Rig, container: Container): Promise<Worker> {
@@ -97,7 +98,7 @@ export const everyBull: Scenarios = {
         if (call.label === 'b') return
         if (++runs === 2) return untilAborted(call)
         await aborted(call.signal)
-        await firstEnds.opened
+        await firstEnds.passed
       },
       // No renewal, so that only the second run can tell the first.
       { concurrency: 2, options: { stalledInterval: 100, skipLockRenewal: true } },
@@ -121,7 +122,7 @@ export const everyBull: Scenarios = {
 
   async 'fails the start at once with the words of a Redis that refuses it'(rig) {
     const url = Object.assign(new URL(rig.place.url), { username: 'worker', password: 'hunter2' }).href
-    const error = await rejection(rig.start(never, { url }), 'START_FAILED')
+    const error = await failsWith(rig.start(forever, { url }), 'START_FAILED')
     assert.match(error.message, /Redis refused bullWorker\(.+\).*WRONGPASS invalid username-password pair/)
     assert.doesNotMatch(inspect(error, { depth: 9 }), /hunter2/)
   },

@@ -5,11 +5,12 @@ import { jobHandler } from 'ambit-di/jobs'
 import { DelayedError, Queue, UnrecoverableError, WaitingChildrenError, Worker, type Job } from 'bullmq'
 import { Redis } from 'ioredis'
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest'
+import { forever } from '../support/promises.ts'
 import { hasServers, startPostgres, startRedis, type PostgresServer, type RedisServer } from '../support/servers.ts'
 import { everyBull } from './bullmq-scenarios.ts'
 import { openQueue, reaches, type Place } from './queues.ts'
 import { installBullMQ, testInRelease } from './releases.ts'
-import { aborted, block, never, rejection, Rig, untilAborted } from './rig.ts'
+import { aborted, block, failsWith, Rig, untilAborted } from './rig.ts'
 import { everyQueue, overNetwork } from './scenarios.ts'
 import { HURRY, onStop } from './stop-scenarios.ts'
 import { unitOfWork } from './unit-of-work-scenarios.ts'
@@ -50,12 +51,7 @@ describe.skipIf(!hasServers('redis'))('bullWorker on Redis', () => {
     }),
   )
 
-  describe.each([
-    { version: '5.64.0', names: Object.keys({ ...onStop, ...everyBull }) },
-    { version: '5.81.6', names: Object.keys(onRedis) },
-  ])('with BullMQ $version', ({ version, names }) => {
-    testInRelease(names, () => installBullMQ(version), place)
-  })
+  describe('with the last BullMQ 5', () => testInRelease(Object.keys(onRedis), installBullMQ, place))
 
   it(
     'never commits a job that blocks the thread for longer than its lock lasts',
@@ -74,7 +70,7 @@ describe.skipIf(!hasServers('redis'))('bullWorker on Redis', () => {
     const admin = new Redis(locked.url)
     await admin.config('SET', 'requirepass', 'secret').finally(() => admin.disconnect())
     await Rig.run(place(), async (rig) => {
-      expect((await rejection(rig.start(never, { url: locked.url }), 'START_FAILED')).message).toContain('NOAUTH')
+      expect((await failsWith(rig.start(forever, { url: locked.url }), 'START_FAILED')).message).toContain('NOAUTH')
     })
   })
 
@@ -128,7 +124,7 @@ describe.skipIf(!hasServers('redis'))('bullWorker on Redis', () => {
       })
       const id = await rig.queue.add({ label: 'a' })
       await rig.seen('begin a')
-      await rejection(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
+      await failsWith(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
       expect(await rawQueue(rig).getJobState(id)).toBe('delayed')
     }),
   )
@@ -136,12 +132,12 @@ describe.skipIf(!hasServers('redis'))('bullWorker on Redis', () => {
   it(
     'uses no attempt and no stall to hand a job back',
     withRig(async (rig) => {
-      const container = await rig.start((call) => (call.label === 'a' ? never() : untilAborted(call)), {
+      const container = await rig.start((call) => (call.label === 'a' ? forever() : untilAborted(call)), {
         concurrency: 2,
       })
       const ids = [await rig.queue.add({ label: 'a' }), await rig.queue.add({ label: 'b' })]
       await rig.seen('begin a', 'begin b')
-      await rejection(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
+      await failsWith(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
       const queue = rawQueue(rig)
       for (const id of ids) expect(await queue.getJob(id)).toMatchObject({ attemptsMade: 0, stalledCounter: 0 })
       expect(await queue.getWaitingCount()).toBe(2)

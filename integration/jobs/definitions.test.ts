@@ -20,7 +20,7 @@ import { Redis } from 'ioredis'
 import { afterAll, describe, expect, it } from 'vitest'
 import { hasServers, startRedis } from '../support/servers.ts'
 import { Boss } from './queues.ts'
-import { rejection } from './rig.ts'
+import { failsWith } from './rig.ts'
 
 class SendReceipt {
   readonly dependencies: unknown[]
@@ -44,7 +44,7 @@ describe.skipIf(!redis).each([
   { verb: 'periodic', worker: [periodic('receipts', SendReceipt, { every: 60_000 })] },
 ])('the handler of $verb', ({ worker }) => {
   async function faultsAtStart(definitions: Definition[]): Promise<InjectionError[]> {
-    const { cause } = await rejection(containerOf([...worker, ...definitions]).start(), 'START_FAILED')
+    const { cause } = await failsWith(containerOf([...worker, ...definitions]).start(), 'START_FAILED')
     expect(cause).toMatchObject({ code: 'INVALID_GRAPH' })
     return (cause as InjectionError).errors as InjectionError[]
   }
@@ -132,7 +132,7 @@ describe.skipIf(!redis)('a wrong argument', () => {
     const Options = token<never>('Options')
     const start = (worker: Definition) => {
       const others = [scoped(SendReceipt), single(Options, () => ({}) as never), value(Boss, {} as never)]
-      return rejection(containerOf([...others, worker]).start(), 'START_FAILED')
+      return failsWith(containerOf([...others, worker]).start(), 'START_FAILED')
     }
     expect((await start(bullWorker('q', SendReceipt, Options))).message).toContain('has no connection')
     expect((await start(pgBossWorker('q', SendReceipt, Boss))).message).toContain('must be an instance of pg-boss')

@@ -15,8 +15,9 @@ import { CurrentRequest } from 'ambit-di/fastify'
 import { CurrentJob, jobHandler, JobScope } from 'ambit-di/jobs'
 import { CurrentJob as BossJob } from 'ambit-di/pg-boss'
 import { describe, expect, it } from 'vitest'
+import { gate } from '../support/promises.ts'
 import { ledger, Transaction } from './ledger.ts'
-import { aborted, gate } from './rig.ts'
+import { aborted } from './rig.ts'
 
 describe('jobHandler', () => {
   it('passes the arguments in and the result out, after the scope has completed and closed', async () => {
@@ -31,9 +32,9 @@ describe('jobHandler', () => {
 
   it('keeps calls that overlap apart', async () => {
     const { container } = ledger()
-    const { opened, open } = gate()
+    const { passed, open } = gate()
     const run = jobHandler(container, async (_job: string) => {
-      await opened
+      await passed
       return { job: inject(CurrentJob), transaction: inject(Transaction) }
     })
     const calls = Promise.all([run('a'), run('b')])
@@ -109,9 +110,9 @@ describe('jobHandler', () => {
 
   it('is work that a stop waits for, and rejects unrun after it', async () => {
     const { container, log } = ledger()
-    const { opened, open } = gate()
+    const { passed, open } = gate()
     const run = jobHandler(container, async () => {
-      await opened
+      await passed
       inject(Transaction)
     })
     void run()

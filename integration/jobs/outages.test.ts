@@ -1,11 +1,12 @@
 // A queue's server that is dead holds neither a stop past its bound, nor the process after it.
 import pg from 'pg'
 import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest'
+import { forever } from '../support/promises.ts'
 import type { Child } from '../support/processes.ts'
 import { hasServers, startPostgres, startRedis, type PostgresServer, type RedisServer } from '../support/servers.ts'
 import { reaches } from './queues.ts'
 import { installBullMQ, installPgBoss } from './releases.ts'
-import { never, rejection, Rig } from './rig.ts'
+import { failsWith, Rig } from './rig.ts'
 import { Fleet, occupy, stopContainer, type Stopped } from './workers.ts'
 
 const stop = { timeout: 300, grace: 1200 }
@@ -103,14 +104,14 @@ describe.skipIf(!hasServers('redis', 'postgres'))('a stop', { timeout: 90_000 },
   it('settles while PostgreSQL does not answer pg-boss', async () => {
     const url = await postgres.createDatabase()
     await Rig.run({ library: 'pg-boss', url }, async (rig) => {
-      const container = await rig.start(never)
+      const container = await rig.start(forever)
       await rig.queue.add({ label: 'a' })
       await rig.seen('begin a')
       const blocker = new pg.Client(url)
       await blocker.connect()
       await blocker.query('begin; lock table pgboss.job')
       const began = performance.now()
-      const { message } = await rejection(container.stop(stop), 'SHUTDOWN_TIMEOUT').finally(() => blocker.end())
+      const { message } = await failsWith(container.stop(stop), 'SHUTDOWN_TIMEOUT').finally(() => blocker.end())
       expect(performance.now() - began).toBeLessThan(stop.timeout + 2 * stop.grace + LATENESS)
       expect(message).toMatch(/the disposer of PgBossWorker\[queue-/)
       expect(rig.log).toEqual(['begin a', 'rollback a', 'database closed'])
@@ -121,8 +122,8 @@ describe.skipIf(!hasServers('redis', 'postgres'))('a stop', { timeout: 90_000 },
     const redis = await ownRedis()
     await Rig.run({ library: 'bullmq', url: redis.url }, async (rig) => {
       redis.freeze()
-      const container = rig.container(rig.definitions(never))
-      const { message } = await rejection(container.start({ timeout: 300 }), 'START_FAILED').finally(redis.thaw)
+      const container = rig.container(rig.definitions(forever))
+      const { message } = await failsWith(container.start({ timeout: 300 }), 'START_FAILED').finally(redis.thaw)
       expect(message).toMatch(/the onStart hook of Worker\[queue-/)
       expect(container.state).toBe('stopped')
     })

@@ -4,8 +4,9 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { currentScope, inject, scoped, value, type StopOptions } from 'ambit-di'
 import { pgBossWorker } from 'ambit-di/pg-boss'
 import type PgBoss from 'pg-boss'
+import { forever, gate } from '../support/promises.ts'
 import { Boss, createQueue, reaches, startBoss } from './queues.ts'
-import { aborted, gate, never, rejection, untilAborted, type Rig } from './rig.ts'
+import { aborted, failsWith, untilAborted, type Rig } from './rig.ts'
 import type { Scenarios } from './scenarios.ts'
 import { HURRY } from './stop-scenarios.ts'
 
@@ -20,9 +21,9 @@ async function endsWhileRetryRuns(rig: Rig, end: () => unknown, stop?: StopOptio
   await rig.seen('begin a')
   await first.get(Boss).fail(rig.queue.name, id)
   const retry = gate()
-  await rig.start(() => (rig.note('taken again'), retry.opened.then(() => ({ by: 'the retry' }))))
+  await rig.start(() => (rig.note('taken again'), retry.passed.then(() => ({ by: 'the retry' }))))
   await rig.seen('taken again')
-  await (stop ? rejection(first.stop(stop), 'SHUTDOWN_TIMEOUT') : first.stop())
+  await (stop ? failsWith(first.stop(stop), 'SHUTDOWN_TIMEOUT') : first.stop())
   const { state } = await rig.queue.status(id).finally(retry.open)
   assert.equal(state, 'active')
   assert.deepEqual((await reaches(rig.queue, id, 'completed')).result, { by: 'the retry' })
@@ -72,8 +73,8 @@ export const everyBoss: Scenarios = {
   async 'has a committed job done, though it expires while its afterComplete hangs'(rig) {
     // With a longer job in the batch, the timer of work() is not in the race.
     const [id] = [await rig.queue.add({ label: 'a' }, { expireInSeconds: 2 }), await rig.queue.add({ label: 'b' })]
-    const { opened, open } = gate()
-    await rig.start(() => currentScope()!.afterComplete(() => opened), { concurrency: 2 })
+    const { passed, open } = gate()
+    await rig.start(() => currentScope()!.afterComplete(() => passed), { concurrency: 2 })
     await reaches(rig.queue, id, 'completed').finally(open)
   },
 
@@ -84,12 +85,12 @@ export const everyBoss: Scenarios = {
     endsWhileRetryRuns(rig, () => Promise.reject(new Error('late'))),
 
   'does not hand back the next attempt at a job that was taken from it unnoticed': (rig) =>
-    endsWhileRetryRuns(rig, never, HURRY),
+    endsWhileRetryRuns(rig, forever, HURRY),
 
   async 'runs as many batches at once as localConcurrency says, and stops them all'(rig) {
     const ids = await Promise.all(['a', 'b'].map((label) => rig.queue.add({ label })))
-    const { opened, open } = gate()
-    const container = await rig.start(() => opened, { options: { localConcurrency: 2 } })
+    const { passed, open } = gate()
+    const container = await rig.start(() => passed, { options: { localConcurrency: 2 } })
     await rig.seen('begin a', 'begin b')
     const stopped = container.stop()
     open()
@@ -98,12 +99,12 @@ export const everyBoss: Scenarios = {
   },
 
   async 'hands back a job on its last attempt without a copy in the dead letter queue'(rig) {
-    const container = await rig.start(never)
+    const container = await rig.start(forever)
     const deadLetter = `${rig.queue.name}-dead`
     await createQueue(container.get(Boss), deadLetter)
     const id = await rig.queue.add({ label: 'a' }, { deadLetter })
     await rig.seen('begin a')
-    await rejection(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
+    await failsWith(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
     assert.equal((await rig.queue.status(id)).state, 'waiting')
 
     const next = await rig.start(() => Promise.reject(new Error('for good')))
@@ -112,13 +113,13 @@ export const everyBoss: Scenarios = {
   },
 
   async 'does not bring back a job that was cancelled while it hung'(rig) {
-    const container = await rig.start(never)
+    const container = await rig.start(forever)
     const deadLetter = `${rig.queue.name}-dead`
     await createQueue(container.get(Boss), deadLetter)
     const id = await rig.queue.add({ label: 'a' }, { deadLetter })
     await rig.seen('begin a')
     await container.get(Boss).cancel(rig.queue.name, id)
-    await rejection(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
+    await failsWith(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
     assert.equal((await rig.queue.status(id)).state, 'cancelled')
   },
 
@@ -137,7 +138,7 @@ export const everyBoss: Scenarios = {
       scoped(Idle),
       pgBossWorker('recipts', Idle, Boss),
     ])
-    const error = await rejection(container.start(), 'START_FAILED')
+    const error = await failsWith(container.start(), 'START_FAILED')
     assert.match(error.message, /pgBossWorker\(recipts\) has no such queue\. Call createQueue/)
   },
 
@@ -167,7 +168,7 @@ export const pooledBoss: Scenarios = {
     await started.stop({ graceful: false })
     const boss = new (started.constructor as typeof PgBoss)(rig.place.url)
     const container = rig.container([value(Boss, boss), scoped(Idle), pgBossWorker(rig.queue.name, Idle, Boss)])
-    const error = await rejection(container.start(), 'START_FAILED')
+    const error = await failsWith(container.start(), 'START_FAILED')
     assert.match(error.message, /could not read its queue\. Its pg-boss must be started/)
   },
 }
@@ -220,7 +221,7 @@ export const newBoss: Scenarios = {
     const id = await rig.queue.add({ label: 'a' }, { attempts: 2, retryDelay: 3600 })
     const container = await rig.start(untilAborted)
     await rig.seen('begin a')
-    await rejection(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
+    await failsWith(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
     await rig.start(({ job }) => {
       const { retryCount, retryLimit, data } = job as PgBoss.JobWithMetadata
       return { retriesLeft: retryLimit - retryCount, data }

@@ -1,11 +1,12 @@
 import { PGlite } from '@electric-sql/pglite'
 import { scoped, scopedAsync, token } from 'ambit-di'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
+import { forever } from '../support/promises.ts'
 import { hasServers, startPostgres, type PostgresServer } from '../support/servers.ts'
 import { installPgBoss, testInRelease } from './releases.ts'
 import { everyBoss, newBoss, newestBoss, pooledBoss } from './pg-boss-scenarios.ts'
 import { embedded, openQueue, reaches, type Place, type TestJob } from './queues.ts'
-import { block, labelOf, never, rejection, Rig } from './rig.ts'
+import { block, labelOf, failsWith, Rig } from './rig.ts'
 import { everyQueue, overNetwork } from './scenarios.ts'
 import { HURRY, onStop } from './stop-scenarios.ts'
 import { unitOfWork } from './unit-of-work-scenarios.ts'
@@ -34,7 +35,7 @@ describe.skipIf(!hasServers('postgres'))('on PostgreSQL', () => {
 
     it('refuses an option that this release would ignore', () =>
       Rig.run(place(), async (rig) => {
-        const error = await rejection(rig.start(never, { options: { teamSize: 4 } }), 'START_FAILED')
+        const error = await failsWith(rig.start(forever, { options: { teamSize: 4 } }), 'START_FAILED')
         expect(error.message).toContain('has no option "teamSize"')
       }))
   })
@@ -87,7 +88,7 @@ describe('pgBossWorker with pg-boss 10 on PGlite', () => {
         async handle(job: TestJob): Promise<void> {
           await this.held.insert(labelOf(job))
           rig.note(`inserted ${labelOf(job)}`)
-          if (labelOf(job) === 'hangs') await never()
+          if (labelOf(job) === 'hangs') await forever()
         }
       }
       await db.exec('create table done (label text)')
@@ -103,7 +104,7 @@ describe('pgBossWorker with pg-boss 10 on PGlite', () => {
       for (const id of ids) await reaches(rig.queue, id, 'completed')
       const hung = await rig.queue.add({ label: 'hangs' })
       await rig.seen('inserted hangs')
-      await rejection(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
+      await failsWith(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
 
       expect((await db.query('select label from done order by 1')).rows).toEqual([{ label: 'a' }, { label: 'b' }])
       expect((await rig.queue.status(hung)).state).toBe('waiting')

@@ -39,7 +39,6 @@ export interface Call {
 }
 
 export const labelOf = (job: TestJob): string => (job.data as { label: string }).label
-export const never = (): Promise<never> => new Promise(() => {})
 /** Holds up the thread, and so every timer, as a long computation would. */
 export const block = (milliseconds: number): unknown =>
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, milliseconds)
@@ -154,7 +153,7 @@ export class Rig {
 }
 
 /** The error that a promise rejects with, which must have this code. */
-export async function rejection(promise: Promise<unknown>, code: string): Promise<InjectionError> {
+export async function failsWith(promise: Promise<unknown>, code: string): Promise<InjectionError> {
   const error = await promise.then(
     () => assert.fail(`It resolved, and should have rejected with ${code}`),
     (error: unknown) => error,
@@ -162,9 +161,4 @@ export async function rejection(promise: Promise<unknown>, code: string): Promis
   assert.ok(error instanceof InjectionError, String(error))
   assert.equal(error.code, code, error.message)
   return error
-}
-
-export function gate(): { opened: Promise<void>; open(): void } {
-  let open!: () => void
-  return { opened: new Promise((resolve) => (open = resolve)), open }
 }

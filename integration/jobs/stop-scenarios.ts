@@ -2,8 +2,9 @@
 import assert from 'node:assert/strict'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { defineModule, inject, optional, single, type Key } from 'ambit-di'
+import { forever, gate } from '../support/promises.ts'
 import { reaches } from './queues.ts'
-import { aborted, Database, gate, never, rejection, untilAborted, type Rig } from './rig.ts'
+import { aborted, Database, failsWith, untilAborted, type Call, type Rig } from './rig.ts'
 import type { Scenarios } from './scenarios.ts'
 
 /** The deadline passes at once. The grace is long enough for a hand-back on a busy machine. */
@@ -18,13 +19,21 @@ async function runsAgain(rig: Rig, id: string): Promise<void> {
   assert.deepEqual((await reaches(rig.queue, id, 'completed')).result, { by: 'the next worker' })
 }
 
+async function isHandedBack(rig: Rig, handle: (call: Call) => unknown): Promise<void> {
+  const id = await rig.queue.add({ label: 'a' })
+  const container = await rig.start(handle)
+  await rig.seen('begin a')
+  await failsWith(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
+  await runsAgain(rig, id)
+}
+
 export const onStop: Scenarios = {
   async 'on stop, takes no job, and finishes the active one while its singles are alive'(rig) {
     const active = await rig.queue.add({ label: 'a' })
-    const { opened, open } = gate()
+    const { passed, open } = gate()
     const container = await rig.start(
       async () => {
-        await opened
+        await passed
         return { open: inject(Database).open }
       },
       { concurrency: 2 },
@@ -43,7 +52,7 @@ export const onStop: Scenarios = {
     const id = await rig.queue.add({ label: 'a' })
     const container = await rig.start(({ signal }) => aborted(signal).then(() => {}))
     await rig.seen('begin a')
-    await rejection(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
+    await failsWith(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
     assert.deepEqual(rig.log, ['begin a', 'commit a', 'database closed'])
     assert.equal((await rig.queue.status(id)).state, 'completed')
   },
@@ -52,17 +61,17 @@ export const onStop: Scenarios = {
     const id = await rig.queue.add({ label: 'a' })
     const container = await rig.start(untilAborted)
     await rig.seen('begin a')
-    await rejection(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
+    await failsWith(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
     assert.deepEqual(rig.log, ['begin a', 'rollback a', 'database closed'])
     await runsAgain(rig, id)
   },
 
   async 'past the deadline, hands back a job that hangs, which then cannot commit'(rig) {
     const [hung, quick] = await Promise.all(['a', 'b'].map((label) => rig.queue.add({ label })))
-    const { opened, open } = gate()
-    const container = await rig.start(({ label }) => (label === 'a' ? opened : undefined), { concurrency: 2 })
+    const { passed, open } = gate()
+    const container = await rig.start(({ label }) => (label === 'a' ? passed : undefined), { concurrency: 2 })
     await rig.seen('begin a', 'commit b')
-    const error = await rejection(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
+    const error = await failsWith(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
     assert.match(error.message, /job/)
     open()
     assert.equal((await rig.queue.status(quick)).state, 'completed')
@@ -70,27 +79,17 @@ export const onStop: Scenarios = {
     await runsAgain(rig, hung)
   },
 
-  async 'past the deadline, hands back a job whose commit hangs'(rig) {
-    const id = await rig.queue.add({ label: 'a' })
-    const container = await rig.start(({ transaction }) => void (transaction.beforeCommit = never))
-    await rig.seen('begin a')
-    await rejection(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
-    await runsAgain(rig, id)
-  },
+  'past the deadline, hands back a job whose commit hangs': (rig) =>
+    isHandedBack(rig, ({ transaction }) => void (transaction.beforeCommit = forever)),
 
-  async 'past the deadline, hands back a job whose rollback hangs too'(rig) {
-    const id = await rig.queue.add({ label: 'a' })
-    const container = await rig.start(({ transaction }) => (transaction.beforeRelease = never)())
-    await rig.seen('begin a')
-    await rejection(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
-    await runsAgain(rig, id)
-  },
+  'past the deadline, hands back a job whose rollback hangs too': (rig) =>
+    isHandedBack(rig, ({ transaction }) => (transaction.beforeRelease = forever)()),
 
   async 'past the deadline, counts a committed job as done though its disposer hangs'(rig) {
     const id = await rig.queue.add({ label: 'a' })
-    const container = await rig.start(({ transaction }) => void (transaction.beforeRelease = never))
+    const container = await rig.start(({ transaction }) => void (transaction.beforeRelease = forever))
     await rig.seen('commit a')
-    await rejection(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
+    await failsWith(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
     assert.equal((await rig.queue.status(id)).state, 'completed')
   },
 
@@ -104,10 +103,10 @@ export const onStop: Scenarios = {
   },
 
   async 'consumes from when its module is loaded until it is unloaded'(rig) {
-    const { opened, open } = gate()
+    const { passed, open } = gate()
     const module = defineModule(
       'late',
-      rig.definitions(() => opened),
+      rig.definitions(() => passed),
     )
     const container = rig.container([])
     await container.start()
@@ -128,7 +127,7 @@ export const onStop: Scenarios = {
     const loaded = gate()
     const module = defineModule(
       'late',
-      rig.definitions(() => loaded.opened.then(() => container.unloadModules([module]))),
+      rig.definitions(() => loaded.passed.then(() => container.unloadModules([module]))),
     )
     const container = rig.container([])
     await container.start()
@@ -146,8 +145,8 @@ export const onStop: Scenarios = {
     const module = defineModule(
       'late',
       rig.definitions(async () => {
-        await unloading.opened
-        await rejection(container.loadModules([other]), 'IN_USE')
+        await unloading.passed
+        await failsWith(container.loadModules([other]), 'IN_USE')
       }),
     )
     const container = rig.container([])
@@ -185,7 +184,7 @@ export const onStop: Scenarios = {
   },
 
   async 'hands back a job that hangs an unloading, when the container stops'(rig) {
-    const module = defineModule('late', rig.definitions(never))
+    const module = defineModule('late', rig.definitions(forever))
     const container = rig.container([])
     await container.start()
     const id = await rig.queue.add({ label: 'a' })
@@ -193,7 +192,7 @@ export const onStop: Scenarios = {
     await rig.seen('begin a')
     const unloaded = container.unloadModules([module])
     await sleep(0)
-    await rejection(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
+    await failsWith(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
     await unloaded
     assert.deepEqual(rig.log, ['begin a', 'rollback a', 'database closed'])
     await runsAgain(rig, id)
@@ -207,11 +206,11 @@ export const onStop: Scenarios = {
     }
     // A pg-boss worker has no public key.
     const { key: worker } = definitions.at(-1) as unknown as { key: Key<unknown> }
-    await container.loadModules([defineModule('console', [single(Console, [worker]).createdAtStart().onStop(never)])])
+    await container.loadModules([defineModule('console', [single(Console, [worker]).createdAtStart().onStop(forever)])])
     const id = await rig.queue.add({ label: 'a' })
     await container.start()
     await rig.seen('begin a')
-    await rejection(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
+    await failsWith(container.stop(HURRY), 'SHUTDOWN_TIMEOUT')
     assert.deepEqual(rig.log, ['begin a', 'rollback a', 'database closed'])
     await runsAgain(rig, id)
   },

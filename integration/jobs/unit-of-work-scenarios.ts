@@ -2,8 +2,9 @@
 import assert from 'node:assert/strict'
 import { currentScope, inject, scoped } from 'ambit-di'
 import { CurrentJob } from 'ambit-di/jobs'
+import { gate } from '../support/promises.ts'
 import { reaches } from './queues.ts'
-import { gate, Transaction, type Call, type Rig } from './rig.ts'
+import { Transaction, type Call, type Rig } from './rig.ts'
 import type { Scenarios } from './scenarios.ts'
 
 class Lock {}
@@ -43,9 +44,9 @@ export const unitOfWork: Scenarios = {
 
   async 'runs onFail once the handler has thrown, without waiting for its waitUntil work'(rig) {
     const id = await rig.queue.add({ label: 'a' })
-    const { opened, open } = gate()
+    const { passed, open } = gate()
     await startLocking(rig, () => {
-      currentScope()!.waitUntil(opened)
+      currentScope()!.waitUntil(passed)
       currentScope()!.discard()
       throw new Error('no stock')
     })

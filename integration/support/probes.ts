@@ -15,6 +15,8 @@ import {
 } from 'ambit-di'
 import { expect, onTestFinished, vi } from 'vitest'
 
+export { forever, gate, type Gate } from './promises.ts'
+
 /** A container of one module, `app`. Unless it is given an `onError`, an error that arrives there fails the test. */
 export function containerOf(items: readonly (Definition | Module)[] = [], options: ContainerOptions = {}): Container {
   const unexpected: unknown[] = []
@@ -91,24 +93,6 @@ export function saying(...parts: string[]): unknown {
 /** Matches the fault for a wrong argument, whose message holds these parts. */
 export function invalidArgument(...parts: string[]): object {
   return { code: 'INVALID_ARGUMENT', message: saying(...parts) }
-}
-
-export interface Gate {
-  readonly passed: Promise<unknown>
-  readonly open: (value?: unknown) => void
-  readonly fail: (error: unknown) => void
-}
-
-/** A promise that the test settles. */
-export function gate(): Gate {
-  let settlers!: Omit<Gate, 'passed'>
-  const passed = new Promise((open, fail) => (settlers = { open, fail }))
-  return { passed, ...settlers }
-}
-
-/** A promise that stays pending. */
-export function forever(): Promise<never> {
-  return new Promise(() => {})
 }
 
 /** Resolves once all that waits for no timer and no gate has run. */
