@@ -7,7 +7,15 @@ import { servers } from '../resolve/ownership.ts'
 import { resolveAll } from '../resolve/resolve.ts'
 import { enter, here } from '../scope/context.ts'
 import { channel } from '../scope/environment.ts'
-import { canCompleteAtOnce, complete, completeAtOnce, fail, isDiscarded, outcomeOf } from '../scope/outcome.ts'
+import {
+  type AfterCommit,
+  canCompleteAtOnce,
+  commit,
+  completeAtOnce,
+  fail,
+  isDiscarded,
+  outcomeOf,
+} from '../scope/outcome.ts'
 import { Phase } from '../scope/phases.ts'
 import { abort } from '../scope/signal.ts'
 import { isWithin, wouldWaitForItself } from '../scope/waiting.ts'
@@ -16,8 +24,8 @@ import type { Container } from './container-types.ts'
 import { Facade } from './container.ts'
 import type { Core } from './core.ts'
 import { DetachedCall } from './detached-call.ts'
-import { type JobOwner, jobOwners } from './jobs.ts'
 import { noteForEnd } from './events.ts'
+import { type JobOwner, jobOwners } from './jobs.ts'
 import type { Scope } from './scope-types.ts'
 import { openChecked, type PublicScope } from './scope.ts'
 import { interrupt } from './stop.ts'
@@ -148,10 +156,9 @@ export class Work implements Caller {
     return completeAtOnce(this.scope as PublicScope) || !this.mustWait
   }
 
-  /** Resolves once a success may go out. It rejects with the error of a failed commit, or of an earlier failure. */
-  complete(): Promise<void> {
-    const scope = this.scope as PublicScope
-    return complete(scope).catch((error: unknown) => (isDiscarded(scope) ? undefined : Promise.reject(error)))
+  /** Calls back once a success may go out, or with the error of a failed commit or of an earlier failure. */
+  complete(then: AfterCommit): void {
+    commit(this.scope as PublicScope, then)
   }
 
   /**

@@ -1,5 +1,5 @@
 import { cycle, entryName, label } from '../graph/messages.ts'
-import { type Frame, here, runFrom } from '../scope/context.ts'
+import { type Frame, here, runFrom, storage } from '../scope/context.ts'
 import { markForSorting } from '../scope/instances.ts'
 import { tooLate } from '../scope/messages.ts'
 import type { ScopeNode } from '../scope/node.ts'
@@ -15,43 +15,84 @@ import type { Plan } from './plan.ts'
 /** An async function that asks at once for another runs it on its own stack. So every so often, one waits a tick. */
 const DEEPEST_STACK = 100
 
-/** An instance that is not ready: its function is async, or one of its arguments is a construction itself. */
-export class Construction implements Purpose {
+/** Hears how a construction has ended. Its methods do not throw. */
+export interface Waiter {
+  built(instance: unknown): void
+  failed(error: unknown): void
+}
+
+/**
+ * An instance that is not ready: its function is async, or one of its arguments is a construction itself.
+ *
+ * Under an `AsyncLocalStorage` a promise costs more than most constructions. So a construction calls the dependent that
+ * began it, which has the same context in other libraries' storages too, and only those that join it get a promise.
+ */
+export class Construction implements Purpose, Waiter {
   readonly #task: Task
-  /** Without one, the instance is the array of arguments: that is `all`. */
+  /** Without one, the instance is the array of arguments, as for `all`. */
   readonly plan: Plan | undefined
-  /** Settles with nothing, since an instance may be a thenable. */
-  readonly promise: Promise<void>
-  instance: unknown = undefined
+  #state: 'pending' | 'built' | 'failed' = 'pending'
+  /** The instance or the error. */
+  #result: unknown = undefined
+  #waiter: Waiter | undefined = undefined
+  #laterWaiters: Waiter[] | undefined = undefined
   /** What its own code has asked for and may not have awaited. */
   #requests: [Link, Construction][] | undefined = undefined
 
-  /** While it waits for them. */
-  #arguments: readonly unknown[] | undefined = undefined
-  /** Something other than what began it waits for it, so it cannot be called off. */
-  #claimed = false
+  /** While it waits for them, and how many are still missing. */
+  #arguments: unknown[] | undefined = undefined
+  #missing = 0
+  /** Who else wants it: nobody, a part of the same task, or another, so that it cannot be called off. */
+  #joinedBy: 'nobody' | 'same task' | 'another' = 'nobody'
 
-  /** `depth` counts this construction, if it has a plan. */
+  /** `depth` counts this construction, if it has a plan. It keeps `args`. */
   constructor(plan: Plan | undefined, scope: ScopeNode, depth: number, args: unknown[]) {
     this.#task = capture(new Task(scope, here.frame, 'construction', this), depth)
     this.plan = plan
     plan?.store(scope, false, this)
 
-    let waits = false
-    for (const arg of args) {
+    for (let at = 0; at < args.length; at++) {
+      const arg = args[at]
       if (!(arg instanceof Construction)) continue
+      this.#missing++
       arg.#addJoiner(this.#task)
-      waits = true
+      if (arg.#joinedBy === 'nobody') arg.#add(this)
+      else this.#follow(arg.promise)
     }
-    // Going on through a promise, and not a callback, keeps the caller's context in other libraries' storages.
-    if (!waits && depth % DEEPEST_STACK !== 0) this.promise = this.#await(args)
-    else {
-      this.#arguments = args
-      this.promise = whenBuilt(args).then(
-        () => this.#proceed(args.map(instanceOf)),
-        (error: unknown) => this.#fail(error),
-      )
+    if (this.#missing === 0 && depth % DEEPEST_STACK === 0) {
+      this.#missing++
+      this.#follow(Promise.resolve())
     }
+    if (this.#missing === 0) this.#await(args)
+    else this.#arguments = args
+  }
+
+  /** A new promise, which settles with nothing, since an instance may be a thenable. */
+  get promise(): Promise<void> {
+    return new Promise((resolve, reject) => this.tell({ built: () => resolve(), failed: reject }))
+  }
+
+  /** Tells the waiter once it has ended, which can be at once. */
+  tell(waiter: Waiter): void {
+    if (this.#state === 'pending') this.#add(waiter)
+    else this.#notify(waiter)
+  }
+
+  /** One of its arguments is ready. */
+  built(): void {
+    if (--this.#missing > 0 || this.#state !== 'pending') return
+    const args = this.#arguments!
+    for (let at = 0; at < args.length; at++) {
+      const arg = args[at]
+      if (arg instanceof Construction) args[at] = arg.#result
+    }
+    this.#proceed(args)
+  }
+
+  failed(error: unknown): void {
+    if (this.#state !== 'pending') return
+    this.plan?.store(this.#task.scope, false, undefined)
+    this.#end('failed', error)
   }
 
   get label(): string | undefined {
@@ -81,6 +122,7 @@ export class Construction implements Purpose {
     if (!wait) throw asyncRequired(plan, depth)
     if (here.frame !== undefined) this.#addJoiner(here.frame)
     if (nearestTask(here.frame) !== nearestTask(this.#task.parent)) this.#claim()
+    else if (this.#joinedBy === 'nobody') this.#joinedBy = 'same task'
     return this
   }
 
@@ -94,25 +136,41 @@ export class Construction implements Purpose {
   }
 
   #claim(): void {
-    if (this.#claimed) return
-    this.#claimed = true
+    if (this.#joinedBy === 'another') return
+    this.#joinedBy = 'another'
     for (const arg of this.#arguments ?? []) if (arg instanceof Construction) arg.#claim()
   }
 
   #addJoiner(frame: Frame): void {
-    ;(this.#task.joiners ??= []).push(frame)
+    // A first push would allocate room for seventeen.
+    if (this.#task.joiners === undefined) this.#task.joiners = [frame]
+    else this.#task.joiners.push(frame)
   }
 
-  #proceed(args: unknown[]): Promise<void> | void {
+  #add(waiter: Waiter): void {
+    if (this.#waiter === undefined) this.#waiter = waiter
+    else (this.#laterWaiters ??= []).push(waiter)
+  }
+
+  #follow(argument: Promise<void>): void {
+    argument.then(
+      () => this.built(),
+      (error: unknown) => this.failed(error),
+    )
+  }
+
+  #proceed(args: unknown[]): void {
     const { plan } = this
-    if (plan === undefined) return this.#arrive(args)
+    if (plan === undefined) return this.#end('built', args)
     let instance: unknown
     try {
       this.#checkWanted()
       if (plan.entry.recipe.form === 'async') return this.#await(args)
-      instance = this.#create(args)
+      // A sync function is over before anything can look for its task in the storage.
+      const { scope } = this.#task
+      instance = runFrom(scope, this.#task, storage.getStore() === scope ? undefined : this.#task, create, args)
     } catch (error) {
-      this.#fail(error)
+      return this.failed(error)
     }
     this.#arrive(instance)
   }
@@ -121,62 +179,52 @@ export class Construction implements Purpose {
   #checkWanted(): void {
     if (this.#task.scope.gate === Gate.shut) throw this.#tooLate()
     const calledOff = nearestTask(this.#task.parent)?.calledOff
-    if (calledOff !== undefined && !this.#claimed) throw calledOff
+    if (calledOff !== undefined && this.#joinedBy !== 'another') throw calledOff
   }
 
-  #create(args: unknown[]): unknown {
-    const task = this.#task
-    const { scope } = task
-    const plan = this.plan!
-    const create = (): unknown => {
-      const made = plan.create(scope, task.path!.depth - 1, args)
-      // A query builder does its work in `then`, so that is called in this context too.
-      return plan.entry.recipe.form === 'async' ? Promise.resolve(made) : made
-    }
-    return runFrom(scope, task, task, create, undefined)
-  }
-
-  #await(args: unknown[]): Promise<void> {
+  #await(args: unknown[]): void {
     let result: Promise<unknown>
     try {
-      result = this.#create(args) as Promise<unknown>
+      result = runFrom(this.#task.scope, this.#task, this.#task, createAsync, args)
     } catch (error) {
       result = Promise.reject(error)
     }
-    const settled: Promise<void> = result.then(
+    result.then(
       (instance) => this.#arrive(instance),
-      (error: unknown) => this.#fail(error),
+      (error: unknown) => this.failed(error),
     )
-    return settled
   }
 
   #arrive(instance: unknown): void {
-    const { plan } = this
-    const { scope } = this.#task
-    if (plan !== undefined) {
-      try {
-        adopt(plan, scope, instance, this.#task.keeper, this.#task.values)
-      } catch (error) {
-        this.#fail(error)
-      }
-      if (scope.closed) this.#fail(this.#tooLate())
-      plan.store(scope, true, instance)
-      for (const [link, request] of this.#requests ?? []) if (!request.#task.done) recordLate(plan, link, scope)
+    const plan = this.plan!
+    const { scope, keeper, values } = this.#task
+    try {
+      adopt(plan, scope, instance, keeper, values)
+    } catch (error) {
+      return this.failed(error)
     }
-    this.#requests = this.#arguments = undefined
-    this.instance = instance
-    this.#task.end()
+    if (scope.closed) return this.failed(this.#tooLate())
+    plan.store(scope, true, instance)
+    if (this.#requests !== undefined) {
+      for (const [link, request] of this.#requests) if (request.#state === 'pending') recordLate(plan, link, scope)
+    }
+    this.#end('built', instance)
   }
 
-  #fail(error: unknown): never {
-    if (!this.#task.done) {
-      this.plan?.store(this.#task.scope, false, undefined)
-      this.#requests = this.#arguments = undefined
-      // Nobody may be left to hear: whoever listed this has already failed on another dependency.
-      this.promise.catch(() => {})
-      this.#task.end()
-    }
-    throw error
+  #end(state: 'built' | 'failed', result: unknown): void {
+    const first = this.#waiter
+    const later = this.#laterWaiters
+    this.#state = state
+    this.#result = result
+    this.#requests = this.#arguments = this.#waiter = this.#laterWaiters = undefined
+    this.#task.end()
+    if (first !== undefined) this.#notify(first)
+    if (later !== undefined) for (const waiter of later) this.#notify(waiter)
+  }
+
+  #notify(waiter: Waiter): void {
+    if (this.#state === 'built') waiter.built(this.#result)
+    else waiter.failed(this.#result)
   }
 
   #tooLate(): Error {
@@ -185,15 +233,15 @@ export class Construction implements Purpose {
   }
 }
 
-/** Resolves once the constructions among these results have. */
-export function whenBuilt(results: readonly unknown[]): Promise<unknown> {
-  const promises: Promise<void>[] = []
-  for (const result of results) if (result instanceof Construction) promises.push(result.promise)
-  return promises.length === 1 ? promises[0] : Promise.all(promises)
+/** Calls the class or the function of the construction whose task is `here.frame`. */
+function create(args: unknown[]): unknown {
+  const { maker, scope, depth } = here.frame!.path!
+  return (maker as Plan).create(scope, depth - 1, args)
 }
 
-export function instanceOf(result: unknown): unknown {
-  return result instanceof Construction ? result.instance : result
+/** A query builder does its work in `then`, so that is called in the construction's context too. */
+function createAsync(args: unknown[]): Promise<unknown> {
+  return Promise.resolve(create(args))
 }
 
 function constructionOf(frame: Frame | undefined): Construction | undefined {

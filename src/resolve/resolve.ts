@@ -8,7 +8,7 @@ import { baseDepth, type Context, Frame, here, runFrom, scopeUnder, storage, tra
 import type { Maker } from '../scope/environment.ts'
 import type { ScopeNode } from '../scope/node.ts'
 import { capture, resume, valuesAt } from './chain.ts'
-import { Construction, instanceOf, whenBuilt } from './construction.ts'
+import { Construction, type Waiter } from './construction.ts'
 import { type Injector, injectorOf } from './injector.ts'
 import type { Link } from './links.ts'
 import { thenable } from './messages.ts'
@@ -102,18 +102,41 @@ export function resolveAll(scope: ScopeNode, keys: readonly AnyKey[]): unknown[]
     waits ||= instance instanceof Construction
     instances.push(instance)
   }
-  return waits ? whenBuilt(instances).then(() => instances.map(instanceOf)) : instances
+  return waits
+    ? (promiseOf(keys[0], new Construction(undefined, scope, 0, instances)) as Promise<unknown[]>)
+    : instances
 }
 
 /** A promise of the instance, for the result of resolving with `wait`. */
 export function promiseOf(key: AnyKey, result: unknown): Promise<unknown> {
-  if (result instanceof Construction) return result.promise.then(() => deliverable(key, result.instance))
-  return Promise.resolve(deliverable(key, result))
+  const delivery = new Delivery(key)
+  if (result instanceof Construction) result.tell(delivery)
+  else delivery.built(result)
+  return delivery.promise
 }
 
-function deliverable(key: AnyKey, instance: unknown): unknown {
-  if (isThenable(instance)) throw thenable(nameOf(key))
-  return instance
+class Delivery implements Waiter {
+  readonly promise: Promise<unknown>
+  failed!: (error: unknown) => void
+  #resolve!: (instance: unknown) => void
+  readonly #key: AnyKey
+
+  constructor(key: AnyKey) {
+    this.#key = key
+    this.promise = new Promise((resolve, reject) => {
+      this.#resolve = resolve
+      this.failed = reject
+    })
+  }
+
+  built(instance: unknown): void {
+    try {
+      if (isThenable(instance)) throw thenable(nameOf(this.#key))
+      this.#resolve(instance)
+    } catch (error) {
+      this.failed(error)
+    }
+  }
 }
 
 /** Goes on from the constructions under way, if there are any. The innermost of them is who asks. */

@@ -71,10 +71,12 @@ export function recordOf(scope: ScopeNode, instance: unknown): Owned | undefined
 
 /** What a scope owns, newest first. */
 export function ownedBy(scope: ScopeNode): Owned[] {
-  // The commonest case gets an array of its own size.
-  if (scope.owned !== undefined && scope.owned.next === undefined) return [scope.owned.value as Owned]
-  const owned: Owned[] = []
-  for (let slot = scope.owned; slot !== undefined; slot = slot.next) owned.push(slot.value as Owned)
+  // An array that grows makes room for seventeen at once.
+  let count = 0
+  for (let slot = scope.owned; slot !== undefined; slot = slot.next) count++
+  // oxlint-disable-next-line unicorn/no-new-array
+  const owned = new Array<Owned>(count)
+  for (let slot = scope.owned, at = 0; slot !== undefined; slot = slot.next) owned[at++] = slot.value as Owned
   return owned
 }
 

@@ -148,6 +148,19 @@ export function complete(scope: ScopeNode): Promise<void> {
   return joined
 }
 
+/** A scope that was discarded has not `failed` here. */
+export type AfterCommit = (failed: boolean, error: unknown) => void
+
+/** Like `complete`, with a callback that is never called at once. In the usual case that saves two promises. */
+export function commit(scope: ScopeNode, then: AfterCommit): void {
+  const canBegin = scope.completion === undefined && scope.failure === undefined && !scope.closed
+  if (canBegin && scope.incomplete > 0) return new Completion(scope, then).begin()
+  complete(scope).then(
+    () => then(false, undefined),
+    (error: unknown) => then(!isDiscarded(scope), error),
+  )
+}
+
 function refusal(scope: ScopeNode): unknown {
   if (scope.failure?.error !== undefined) return scope.failure.error
   if (scope.closed) return tooLate(scope, 'Nothing can be completed')
@@ -160,11 +173,17 @@ function refusal(scope: ScopeNode): unknown {
 /** Runs a scope's `onComplete` hooks, until none is left or one throws. */
 export class Completion implements Purpose {
   readonly task: Task
-  #listeners: [resolve: () => void, reject: (error: unknown) => void][] | undefined = undefined
+  readonly #then: AfterCommit | undefined
+  #joiners: [resolve: () => void, reject: (error: unknown) => void][] | undefined = undefined
   #current: Owned | undefined = undefined
+  /** The order is right for as long as `#newest` is the newest thing that the scope owns. */
+  #queue: readonly Owned[] | undefined = undefined
+  #newest: unknown = undefined
+  #at = 0
 
-  constructor(scope: Node) {
+  constructor(scope: Node, then?: AfterCommit) {
     this.task = new Task(scope, currentFrame(), 'completion', this)
+    this.#then = then
     scope.completion = this
   }
 
@@ -173,54 +192,72 @@ export class Completion implements Purpose {
   }
 
   begin(): void {
-    enter(this.task, () => this.#proceed([], undefined), undefined)
+    enter(this.task, Completion.#proceed, this)
   }
 
   join(): Promise<void> {
-    return new Promise((resolve, reject) => (this.#listeners ??= []).push([resolve, reject]))
+    return new Promise((resolve, reject) => (this.#joiners ??= []).push([resolve, reject]))
   }
 
-  /** `queue` has the next one last. It is right for as long as `seen` is the newest thing that the scope owns. */
-  #proceed(queue: Owned[], seen: unknown): void {
-    const scope: Node = this.task.scope
-    if (scope.failure !== undefined || scope.closed) return this.#finish(true, refusal(scope))
-    if (seen !== scope.owned) queue = dependentsFirst(scope).filter(awaitsCompletion).reverse()
-    const owned = (this.#current = queue.pop())
-    if (owned === undefined) return this.#finish(false, undefined)
+  static #proceed(this: void, completion: Completion): void {
+    const scope: Node = completion.task.scope
+    if (scope.failure !== undefined || scope.closed) return completion.#finish(true, refusal(scope))
+    const owned = (completion.#current = scope.incomplete === 0 ? undefined : completion.#next())
+    if (owned === undefined) return completion.#finish(false, undefined)
 
-    const newest = scope.owned
-    const failed = (error: unknown): void => {
-      owned.progress = 'threw'
-      if (channel.hasSubscribers) scope.environment.noteFailedCommit(scope, owned.maker)
-      if (awaitsRollback(owned)) scope.mayRollBack = true
-      fail(scope, error)
-      this.#finish(true, error)
-    }
     owned.progress = 'completing'
     scope.incomplete--
     sealIfEnding(scope, owned)
+    let result: Promise<unknown>
     try {
-      const result = owned.maker.entry.recipe.settings.onComplete!(owned.instance)
-      Promise.resolve(result).then(() => {
-        owned.progress = 'completed'
-        this.#proceed(queue, newest)
-      }, failed)
+      result = Promise.resolve(owned.maker.entry.recipe.settings.onComplete!(owned.instance))
     } catch (error) {
-      failed(error)
+      result = Promise.reject(error)
     }
+    result.then(
+      () => {
+        owned.progress = 'completed'
+        Completion.#proceed(completion)
+      },
+      (error: unknown) => completion.#fail(owned, error),
+    )
+  }
+
+  #next(): Owned | undefined {
+    const { scope } = this.task
+    if (this.#newest !== scope.owned) {
+      this.#newest = scope.owned
+      this.#queue = dependentsFirst(scope)
+      this.#at = 0
+    }
+    const queue = this.#queue!
+    while (this.#at < queue.length && !awaitsCompletion(queue[this.#at])) this.#at++
+    return queue[this.#at]
+  }
+
+  #fail(owned: Owned, error: unknown): void {
+    const scope: Node = this.task.scope
+    owned.progress = 'threw'
+    if (channel.hasSubscribers) scope.environment.noteFailedCommit(scope, owned.maker)
+    if (awaitsRollback(owned)) scope.mayRollBack = true
+    fail(scope, error)
+    this.#finish(true, error)
   }
 
   #finish(failed: boolean, error: unknown): void {
     const scope: Node = this.task.scope
     scope.completion = this.#current = undefined
-    const isUnheard = this.#listeners === undefined && !scope.caller?.hearsFailure
+    const isUnheard = (this.#joiners ?? this.#then) === undefined && !scope.caller?.hearsFailure
     if (failed && isUnheard && !isDiscarded(scope)) scope.environment.report(error)
-    for (const [resolve, reject] of this.#listeners ?? []) {
-      if (failed) reject(error)
-      else resolve()
+    if (this.#joiners !== undefined) {
+      for (const [resolve, reject] of this.#joiners) {
+        if (failed) reject(error)
+        else resolve()
+      }
     }
     if (!failed) succeed(scope)
     else if (scope.mayRollBack) scope.wake()
     this.task.end()
+    this.#then?.(failed && !isDiscarded(scope), error)
   }
 }

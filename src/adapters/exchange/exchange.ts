@@ -194,10 +194,7 @@ export abstract class Exchange {
     this.#commit = 'running'
     this.#reply = 'written'
     this.beginTask()
-    this.work.complete().then(
-      () => this.#endCommit(success, undefined),
-      (error: unknown) => this.#endCommit(success, error || new Error(NO_ERROR)),
-    )
+    this.work.complete((failed, error) => this.#endCommit(success, failed ? error || new Error(NO_ERROR) : undefined))
   }
 
   /** Calls `fn` once the running commit has ended, and its reply has been sent or taken back. */

@@ -21,8 +21,9 @@ export class Call {
   /** Returns a promise if the success must wait for a commit. That rejects if the commit fails. */
   succeed(onCommitError?: (error: unknown) => void): Promise<void> | undefined {
     if (this.#parts > 1 || this.#hasFailed || this.work.completeAtOnce()) return void this.#endPart()
-    return this.work
-      .complete()
+    return new Promise<void>((resolve, reject) =>
+      this.work.complete((failed, error) => (failed ? reject(error) : resolve())),
+    )
       .catch(onCommitError)
       .finally(() => this.#endPart())
   }
