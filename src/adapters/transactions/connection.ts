@@ -25,7 +25,8 @@ export interface Lease {
 /** Calls a library's transaction on a guarded connection, and gives that back once nothing more can reach it. */
 export async function withLease(guard: Guard, lease: Lease, run: (guarded: Connection) => unknown): Promise<void> {
   const { connection } = lease
-  const lost = (error: unknown): unknown => guard.unit.veto(error)
+  // Once the commit has begun, only the COMMIT's own answer counts: the connection can be lost just after it.
+  const lost = (error: unknown): unknown => guard.unit.state === 'committing' || guard.unit.veto(error)
   connection.on('error', lost)
   try {
     await run(guardConnection(guard, connection))

@@ -1,4 +1,5 @@
-import { injectAsync, named, token, value } from 'ambit-di'
+import { defineModule, injectAsync, named, token, value } from 'ambit-di'
+import { checkModules } from 'ambit-di/testing'
 import { transaction } from 'ambit-di/transactions'
 import { describe, expect, test } from 'vitest'
 import { containerOf, fault, gate, idle, rejection, saying, watch } from '../../../integration/support/probes.ts'
@@ -98,10 +99,40 @@ describe('transaction', () => {
 
   test('commits each of two that one definition makes in a scope', async () => {
     const log: string[] = []
-    const definition = transaction(Tx, [], logging(log))
+    const definition = transaction(
+      Tx,
+      [],
+      logging(log, () => 'the same handle'),
+    )
     const container = containerOf([definition, definition.named('other')])
     await container.runInScope(() => Promise.all([ask(), injectAsync(named(Tx, 'other'))]))
     expect(log).toEqual(['begin', 'begin', 'commit', 'commit'])
+  })
+
+  test('rolls back when it has begun only after the shutdown', async () => {
+    const [log, connected] = [[] as string[], gate()]
+    const definition = transaction(Tx, [], (use) => connected.passed.then(() => logging(log)(use)))
+    const container = containerOf([definition], { onError: () => {} })
+    watch(container.runInScope(ask))
+    await rejection(container.stop({ timeout: 0, grace: 20 }))
+    connected.open()
+    await idle()
+    expect(log).toEqual(['begin', 'rollback'])
+  })
+
+  test('rolls back when its module is unloaded under an open scope', async () => {
+    const log: string[] = []
+    const [container, module] = [containerOf(), defineModule('database', [transaction(Tx, [], logging(log))])]
+    await container.loadModules([module])
+    await container.createScope().getAsync(Tx)
+    await container.unloadModules([module])
+    expect(log).toEqual(['begin', 'rollback'])
+  })
+
+  test('rolls back under checkModules', async () => {
+    const log: string[] = []
+    await checkModules([defineModule('database', [transaction(Tx, [], logging(log))])])
+    expect(log).toEqual(['begin', 'rollback'])
   })
 
   test('rolls back when the shutdown deadline cuts its work off', async () => {

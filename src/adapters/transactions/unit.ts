@@ -40,8 +40,9 @@ export class Unit {
     return this.#state
   }
 
-  get instance(): unknown {
-    return this.#instance
+  /** Whether it has handed this out, and neither its commit nor its rollback has begun. */
+  holds(instance: unknown): boolean {
+    return this.#state === 'open' && Object.is(this.#instance, instance)
   }
 
   readonly use = (instance: unknown): Promise<void> => {
@@ -81,9 +82,8 @@ export class Unit {
     if (this.#veto ?? failure) throw (this.#veto ?? failure)!.error
   }
 
-  /** Does nothing once the commit or the rollback has begun. It rejects only with what no one has heard of. */
+  /** Rejects only with an error that no one has heard of. */
   async rollBack(reason: unknown): Promise<void> {
-    if (this.#state !== 'open') return
     const signal = this.#reject(reason)
     const failure = await this.#ended
     if (failure !== undefined && failure.error !== reason && !isCausedBy(failure.error, signal)) throw failure.error
@@ -136,7 +136,8 @@ export function defineUnit(
 ): ScopedDefinition<unknown> {
   // A pool hands one object to many scopes, and `.named` can put several instances in one.
   const units = new WeakMap<Scope, Unit[]>()
-  const unitOf = (instance: unknown): Unit => units.get(currentScope()!)!.find((unit) => unit.instance === instance)!
+  const holding = (instance: unknown): Unit | undefined =>
+    units.get(currentScope()!)?.find((unit) => unit.holds(instance))
 
   const begin = (...instances: unknown[]): Promise<unknown> => {
     const scope = currentScope()!
@@ -147,8 +148,8 @@ export function defineUnit(
   const define = scopedAsync as (key: DefinableKey, list: unknown, create: typeof begin) => ScopedDefinition<unknown>
   return (
     define(key, dependencies, begin)
-      .onComplete((instance) => unitOf(instance).commit())
-      .onFail((instance, error) => unitOf(instance).rollBack(error))
+      .onComplete((instance) => holding(instance)!.commit())
+      .onFail((instance, error) => holding(instance)?.rollBack(error))
       // This keeps the transaction's disposal symbol from being called, which can commit, or close the whole pool.
       .onDispose(() => {})
   )
