@@ -37,7 +37,7 @@ export interface Kysely {
   readonly isTransaction: boolean
   transaction(): Builder
   withPlugin(plugin: object): Kysely
-  getExecutor(): { provideConnection(run: (connection: Connection) => unknown, ...rest: unknown[]): Promise<unknown> }
+  getExecutor(): { provideConnection(run: (connection: Connection) => unknown): Promise<unknown> }
 }
 
 const ROLLBACK = { sql: 'rollback', parameters: [] }
@@ -47,22 +47,24 @@ const NO_PLUGIN = {
   transformResult: async ({ result }: { result: unknown }): Promise<unknown> => result,
 }
 
-/** A copy of `db` whose connections are guarded. Adding a plugin is the way to get one with an executor of its own. */
-export function guardKysely(guard: Guard, db: Kysely): Kysely {
-  const copy = db.withPlugin(NO_PLUGIN)
-  copy.getExecutor().provideConnection = (run, ...rest) =>
-    db.getExecutor().provideConnection(
-      async (connection) => {
-        try {
-          return await run(guardConnection(guard, connection))
-        } finally {
-          // On MySQL, Kysely reuses a connection whose ROLLBACK has failed, and the next BEGIN would commit its work.
-          if (!guard.clean) await connection.executeQuery(ROLLBACK).catch(() => {})
-        }
-      },
-      ...rest,
-    )
-  return copy
+/**
+ * Calls `run` with a copy of `db` that has one guarded connection. The lease is ours, since some releases of Kysely
+ * never give back the connection of a controlled transaction whose ROLLBACK has failed.
+ */
+export function withKyselyLease(guard: Guard, db: Kysely, run: (guarded: Kysely) => unknown): Promise<unknown> {
+  return db.getExecutor().provideConnection(async (connection) => {
+    // Adding a plugin is the way to get a copy with an executor of its own.
+    const copy = db.withPlugin(NO_PLUGIN)
+    const guarded = guardConnection(guard, connection)
+    copy.getExecutor().provideConnection = async (consume) => consume(guarded)
+    try {
+      await run(copy)
+    } finally {
+      guard.release()
+      // On MySQL, Kysely reuses a connection whose ROLLBACK has failed, and the next BEGIN would commit its work.
+      if (!guard.clean) await connection.executeQuery(ROLLBACK).catch(() => {})
+    }
+  })
 }
 
 function guardConnection(guard: Guard, connection: Connection): Connection {
@@ -87,15 +89,16 @@ const kysely: Library<Kysely, { isolationLevel?: string; accessMode?: string }> 
   optionsAre: 'object',
   fits: (db) => hasMethods(db, 'transaction', 'withPlugin', 'getExecutor') && !db.isTransaction,
   checkOptions: (where, options) => checkOptions(where, options, ['isolationLevel', 'accessMode']),
-  run(guard, db, { isolationLevel, accessMode } = {}) {
-    let builder = guardKysely(guard, db).transaction()
-    if (isolationLevel !== undefined) builder = builder.setIsolationLevel(isolationLevel)
-    if (accessMode !== undefined) builder = builder.setAccessMode(accessMode)
-    return builder.execute((tx) => {
-      guard.checkBegun()
-      return guard.hold(tx)
-    })
-  },
+  run: (guard, db, { isolationLevel, accessMode } = {}) =>
+    withKyselyLease(guard, db, (guarded) => {
+      let builder = guarded.transaction()
+      if (isolationLevel !== undefined) builder = builder.setIsolationLevel(isolationLevel)
+      if (accessMode !== undefined) builder = builder.setAccessMode(accessMode)
+      return builder.execute((tx) => {
+        guard.checkBegun()
+        return guard.hold(tx)
+      })
+    }),
 }
 
 /**

@@ -4,7 +4,7 @@ import type { Inject, ScopedDefinition } from '../../index.ts'
 import { withLease } from './connection.ts'
 import type { Guard } from './guard.ts'
 import { type Knex, leaseFromKnex } from './knex.ts'
-import { guardKysely, type Kysely } from './kysely.ts'
+import { type Kysely, withKyselyLease } from './kysely.ts'
 import { bound, overlay } from './overlay.ts'
 import {
   type DatabaseKey,
@@ -98,7 +98,7 @@ const mikroOrm: Library<{ readonly em: EntityManager }, Options> = {
     const kysely = connection.getClient?.()
     if (!hasMethods(kysely, 'getExecutor'))
       throw unsupported(guard, 'an SQL driver', `a ${connection.constructor.name}`)
-    return run({ getClient: () => guardKysely(guard, kysely!) })
+    return withKyselyLease(guard, kysely!, (guarded) => run({ getClient: () => guarded }))
   },
 }
 
