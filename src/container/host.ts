@@ -2,33 +2,21 @@
 import type { AnyKey, ProvidedValue } from '../dsl/key-types.ts'
 import type { Pair } from '../dsl/keys.ts'
 import type { ScopeKind } from '../dsl/scope-kind.ts'
-import { type Handler, verifyHandlers } from '../graph/handlers.ts'
 import { servers } from '../resolve/ownership.ts'
 import { resolveAll } from '../resolve/resolve.ts'
-import { enter, here } from '../scope/context.ts'
+import { enter } from '../scope/context.ts'
 import { channel } from '../scope/environment.ts'
-import {
-  type AfterCommit,
-  canCompleteAtOnce,
-  commit,
-  completeAtOnce,
-  fail,
-  isDiscarded,
-  outcomeOf,
-} from '../scope/outcome.ts'
+import { type AfterCommit, canCompleteAtOnce, commit, completeAtOnce, fail, isDiscarded } from '../scope/outcome.ts'
 import { Phase } from '../scope/phases.ts'
 import { abort } from '../scope/signal.ts'
-import { isWithin, wouldWaitForItself } from '../scope/waiting.ts'
+import { wouldWaitForItself } from '../scope/waiting.ts'
 import { beginWork, type Caller, endWork, markReturned, Task } from '../scope/work.ts'
 import type { Container } from './container-types.ts'
 import { Facade } from './container.ts'
 import type { Core } from './core.ts'
-import { DetachedCall } from './detached-call.ts'
 import { noteForEnd } from './events.ts'
-import { type JobOwner, jobOwners } from './jobs.ts'
 import type { Scope } from './scope-types.ts'
 import { openChecked, type PublicScope } from './scope.ts'
-import { interrupt } from './stop.ts'
 
 /** A container, as an adapter sees it. */
 export class Host {
@@ -67,28 +55,6 @@ export class Host {
   /** Gives an error that has no caller to `onError`. */
   report(error: unknown): void {
     this.#core.report(error)
-  }
-
-  /** Fails the work of this scope, and aborts its signal. Returns whether that came too late, as the work was done. */
-  interrupt(scope: Scope, error: unknown): boolean {
-    interrupt(scope as PublicScope, error)
-    return outcomeOf(scope as PublicScope).ok || isDiscarded(scope as PublicScope)
-  }
-
-  /** Says who waits for the job of this scope when it stops. */
-  ownJob(scope: Scope, owner: JobOwner): void {
-    jobOwners.set(scope as PublicScope, owner)
-  }
-
-  /** For a job that is about to begin: `undefined`, unless a construction is under way in the running code. */
-  detachCall(): DetachedCall | undefined {
-    const isConstructing = here.scope !== undefined || isWithin(({ role }) => role === 'construction')
-    return isConstructing ? new DetachedCall() : undefined
-  }
-
-  /** Throws one `INVALID_GRAPH`, unless all that these handlers list can be had in scopes of this kind. */
-  verifyHandlers(kind: ScopeKind, handlers: readonly Handler[]): void {
-    verifyHandlers(this.#core.wiring.registry, this.#core.properties, kind, handlers)
   }
 
   /** No scope disposes this server through its symbols, nor an object that inherits from it. */

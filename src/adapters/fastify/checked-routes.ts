@@ -1,11 +1,12 @@
 // Finds the routes that are made with `handler`, and verifies their dependencies when the app gets ready.
 import diagnostics from 'node:diagnostics_channel'
 import type { FastifyInstance, RouteOptions } from 'fastify'
-import type { Host } from '../../container/host.ts'
+import { checkHandlers } from '../../container/checking.ts'
 import { InjectionError } from '../../dsl/errors.ts'
 import type { AnyKey } from '../../dsl/key-types.ts'
 import { RequestScope } from '../../dsl/scope-kind.ts'
 import type { Handler } from '../../graph/handlers.ts'
+import type { Container } from '../../index.ts'
 
 // These are shared by all copies of this file. Jest loads one for each test file, and a listener would keep each alive.
 const KEYS: unique symbol = Symbol.for('ambit-di.handler')
@@ -26,13 +27,13 @@ export function markChecked<F extends object>(routeHandler: F, keys: readonly An
 }
 
 /** Has `app.ready()` verify the checked routes of this instance, and of those in it. */
-export function verifyWhenReady(app: FastifyInstance, host: Host): void {
+export function verifyWhenReady(app: FastifyInstance, container: Container): void {
   const routes = routesOf(app)
   app.addHook('onReady', async () => {
     const served = routes.filter(
       ({ instance }) => instance === app || Object.prototype.isPrototypeOf.call(app, instance),
     )
-    if (served.length > 0) host.verifyHandlers(RequestScope, served)
+    if (served.length > 0) checkHandlers(container, RequestScope, served)
   })
 }
 

@@ -58,7 +58,7 @@ async function register(app: FastifyInstance, options: AmbitOptions): Promise<vo
   app.decorateRequest(EXCHANGE, null)
   app.decorateRequest(REPLY, null)
   addHooks(app, root, intake)
-  verifyWhenReady(app, intake.host)
+  verifyWhenReady(app, container)
   const { stopOnClose = state === 'new' } = options
   tieClosing(app, root, intake, stopOnClose === true ? {} : stopOnClose || undefined)
 }

@@ -1,4 +1,5 @@
 import { Host } from '../../container/host.ts'
+import { detachCall } from '../../container/jobs.ts'
 import { isAbortSignal } from '../../dsl/abort-signals.ts'
 import { checkFunction, checkOptions } from '../../dsl/arguments.ts'
 import type { Container, Outcome } from '../../index.ts'
@@ -47,7 +48,7 @@ export function jobHandler(
 
   function wrapper(this: unknown, ...args: unknown[]): Promise<unknown> {
     const signal = args.find(isAbortSignal)
-    const call = host.detachCall()
+    const call = detachCall()
     const run = (): unknown => handle.apply(this, args)
     const job = runJob(host, args[0], signal, call === undefined ? run : (scope) => call.run(scope, run))
     const ended = settle === undefined ? job : settleAfter(host, job, (outcome) => settle.call(this, outcome, ...args))

@@ -1,5 +1,6 @@
 // What all workers share at run time: the running of jobs, up to the shutdown deadline.
 import { Host } from '../../container/host.ts'
+import { interruptJob, jobOwners } from '../../container/jobs.ts'
 import { invalid } from '../../dsl/arguments.ts'
 import { messageOf } from '../../dsl/errors.ts'
 import type { AnyKey, DefinableKey } from '../../dsl/key-types.ts'
@@ -39,8 +40,8 @@ export class Consumer {
     let signal: AbortSignal | undefined
     const handle = (scope: Scope): Promise<unknown> => {
       signal = scope.signal
-      this.host.ownJob(scope, this)
-      lease?.guard((reason) => this.host.interrupt(scope, reason))
+      jobOwners.set(scope, this)
+      lease?.guard((reason) => interruptJob(scope, reason))
       return this.#handle(...args, signal).finally(() => lease?.check())
     }
     try {

@@ -17,7 +17,7 @@ import {
   type Scope,
   type ScopeOptions,
 } from '../../index.ts'
-import { beginDryRun, buildDefinition } from '../../container/dry-run.ts'
+import { beginDryRun, buildDefinition } from '../../container/checking.ts'
 
 /**
  * An item of a module: an override that answers with `partial`, whatever the lifetime of what it replaces, and is never

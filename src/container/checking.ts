@@ -1,4 +1,6 @@
-// Tries definitions out, for `checkModules`.
+// Checks that go beyond `verify`: for checked routes, and for `checkModules`.
+import type { ScopeKind } from '../dsl/scope-kind.ts'
+import { type Handler, verifyHandlers } from '../graph/handlers.ts'
 import type { Entry } from '../graph/registry.ts'
 import { Construction } from '../resolve/construction.ts'
 import { runFrom } from '../scope/context.ts'
@@ -6,6 +8,12 @@ import type { Container } from './container-types.ts'
 import { Facade } from './container.ts'
 import type { Scope } from './scope-types.ts'
 import type { PublicScope } from './scope.ts'
+
+/** Throws one `INVALID_GRAPH`, unless all that these handlers list can be had in scopes of this kind. */
+export function checkHandlers(container: Container, kind: ScopeKind, handlers: readonly Handler[]): void {
+  const { wiring, properties } = Facade.coreOf(container)
+  verifyHandlers(wiring.registry, properties, kind, handlers)
+}
 
 /** From here on the container runs no `onStart` or `onComplete`. Returns its definitions. */
 export function beginDryRun(container: Container): readonly Entry[] {
