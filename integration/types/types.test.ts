@@ -108,7 +108,9 @@ beforeAll(() => {
   writeFileSync(join(project, 'tsconfig.json'), JSON.stringify({ compilerOptions }))
   // A compiler reports what it cannot write into declarations only when it has nothing else to report.
   const strictest = { declaration: true, exactOptionalPropertyTypes: true, noUncheckedIndexedAccess: true }
-  const library = { compilerOptions: { ...compilerOptions, ...strictest }, include: ['right'] }
+  // This plugin adds an overload to `app.get` and its kin, which the compiler tries first.
+  const types = ['node', '@fastify/websocket']
+  const library = { compilerOptions: { ...compilerOptions, ...strictest, types }, include: ['right'] }
   writeFileSync(join(project, 'tsconfig.library.json'), JSON.stringify(library))
 })
 afterAll(() => rmSync(project, { recursive: true, force: true }))

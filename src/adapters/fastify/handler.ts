@@ -12,6 +12,7 @@ import type {
   RawServerDefault,
   RouteGenericInterface,
   RouteHandlerMethod,
+  RouteShorthandOptions,
 } from 'fastify'
 import { checkFunction } from '../../dsl/arguments.ts'
 import { argumentsOf, readDependencies } from '../../dsl/dependencies.ts'
@@ -51,7 +52,9 @@ export function handler<
       NoInfer<Given<D, RouteHandlerMethod<Server, Request, Reply, Route, Config, Schema, Provider, Logger>>>
     >
   >,
-): RouteHandlerMethod<Server, Request, Reply, Route, Config, Schema, Provider, Logger>
+): RouteHandlerMethod<Server, Request, Reply, Route, Config, Schema, Provider, Logger> &
+  // The compiler tries a plugin's overload of `app.get` first, as @fastify/websocket's, which expects options here.
+  Pick<RouteShorthandOptions<Server, Request, Reply, Route, Config, Schema, Provider, Logger>, 'errorHandler'>
 export function handler(dependencies: unknown, handle: unknown): unknown {
   const listed = readDependencies(dependencies, () => 'handler')
   checkFunction('The second argument of handler', handle)
