@@ -40,6 +40,13 @@ describe.each([false, true])('with bare: %s', (bare) => {
     expect(saw).toEqual([shapeOf(handler), shapeOf(handler)])
   })
 
+  test('an onSend hook can make a stream of what has nothing but a pipe', async () => {
+    const onSend = async (_request, _reply, payload) => payload.pipe(new PassThrough())
+    const handler = () => ({ pipe: (sink) => sink.end('piped') })
+    const { get } = await serve((app) => app.get('/', { onSend }, handler), { bare })
+    expect(await get()).toMatchObject({ status: 200, body: 'piped' })
+  })
+
   test('a request shows its handler, and a reply its members, as they are', async () => {
     const { get } = await serve(
       (app) =>

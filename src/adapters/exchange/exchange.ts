@@ -154,7 +154,8 @@ export abstract class Exchange {
   follow(stream: Readable): void {
     if ((this.#streams ??= new Set()).has(stream)) return
     this.#streams.add(stream)
-    stream.once('close', () => this.check())
+    // Whatever has a `pipe` passes for a stream.
+    stream.once?.('close', () => this.check())
   }
 
   /** Something threw. */
