@@ -16,8 +16,8 @@ import {
   unsupported,
 } from './shorthand.ts'
 
-type Parts<Orm> = Orm extends { em: infer T extends { begin(options?: never): unknown } }
-  ? { transaction: T; options: Omit<NonNullable<Parameters<T['begin']>[0]>, 'ctx'> }
+type Parts<Orm> = Orm extends { em: { begin(options?: infer O): unknown } }
+  ? { transaction: Orm['em']; options: Omit<NonNullable<O>, 'ctx'> }
   : never
 
 /** As a key, the class `MikroORM` loses its driver's type, so the key of the fork may be the more exact. */
