@@ -19,6 +19,7 @@ test(
         'replaced true',
         'followed 2',
         'followed 2',
+        'websocket true',
         'healthy false',
         'stopSignal',
         'onStop',

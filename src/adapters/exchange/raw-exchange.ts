@@ -1,6 +1,7 @@
 // An exchange whose app writes to Node's response itself, as on node:http, Koa and Express.
 import { STATUS_CODES, type IncomingMessage } from 'node:http'
 import type { Readable } from 'node:stream'
+import { setImmediate } from 'node:timers'
 import { isUint8Array } from 'node:util/types'
 import type { Work } from '../../container/host.ts'
 import type { Owner, Success } from './exchange.ts'

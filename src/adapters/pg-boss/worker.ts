@@ -1,4 +1,5 @@
 // Takes jobs from pg-boss.
+import { clearInterval, setInterval } from 'node:timers'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { sharedController } from '../../dsl/abort-signals.ts'
 import { checkOptions, invalid } from '../../dsl/arguments.ts'

@@ -61,8 +61,9 @@ export class Call {
 /** Whether there is a scope, and it will end with its work. That of a websocket lasts for as long as the socket. */
 export function isShortLived(scope: Scope | undefined): boolean {
   if (scope?.kind !== RequestScope || scope.closed) return scope !== undefined
-  const request = scope.get(optional(CurrentRequest)) as { headers?: Headers | { upgrade?: string } } | undefined
+  const request = scope.get(optional(CurrentRequest)) as { headers?: { get?: unknown; upgrade?: string } } | undefined
   const headers = request?.headers ?? {}
-  const upgrade = headers instanceof Headers ? headers.get('upgrade') : headers.upgrade
+  // A server or a test environment can replace the global `Headers`.
+  const upgrade = typeof headers.get === 'function' ? (headers as Headers).get('upgrade') : headers.upgrade
   return upgrade?.toLowerCase() !== 'websocket'
 }
