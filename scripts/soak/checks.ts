@@ -40,6 +40,11 @@ export function judge(reports: readonly Report[], tally: Tally, exit: Exit): Che
         `${count(last.commits)} of ${count(tally.commits)} commits, ` +
         `${count(last.rollbacks)} of ${count(tally.rollbacks)} rollbacks`,
     },
+    {
+      name: 'afterComplete follows commits',
+      holds: last.followUps === tally.followUps && last.earlyFollowUps === 0,
+      found: `${count(last.followUps)} of ${count(tally.followUps)} calls, ${count(last.earlyFollowUps)} with no commit`,
+    },
     none('no error goes to onError', last.errors, last.firstError),
     {
       name: `the heap stays within ${HEAP_ALLOWANCE / MB} MB`,

@@ -5,12 +5,13 @@ import {
   getContainer,
   inject,
   lazy,
+  scoped,
   scopedAsync,
   single,
   type FactoryDefinition,
   type Module,
 } from 'ambit-di'
-import { Caller, Desk, Note, Transaction } from './services.ts'
+import { Caller, Desk, Note, Service, Transaction } from './services.ts'
 
 const kept: unknown[] = []
 
@@ -31,6 +32,16 @@ class StickyDesk extends Desk {
   }
 }
 
+class CommittingService extends Service {
+  protected override discard(): void {}
+}
+
+class HastyService extends Service {
+  protected override afterComplete(work: () => Promise<void>): void {
+    void work()
+  }
+}
+
 const faults = {
   crossed: single(Desk, StickyDesk, [lazy(Caller)]),
   undisposed: notes(() => new Note()),
@@ -39,9 +50,14 @@ const faults = {
   'open-scope': notes(() => getContainer().createScope()),
   leak: notes(() => kept.push(Array.from({ length: 100_000 }, () => 0.5))),
   'late-commit': scopedAsync(Transaction, [Caller], Transaction.begin).onDispose(async (transaction, { ok }) => {
-    if (ok) await transaction.commit().catch(() => {})
-    await transaction.end(ok)
+    await (ok ? transaction.commit() : transaction.rollBack()).catch(() => {})
+    transaction[Symbol.dispose]()
   }),
+  'no-rollback': scopedAsync(Transaction, [Caller], Transaction.begin)
+    .onComplete((transaction) => transaction.commit())
+    .onDispose((transaction) => transaction[Symbol.dispose]()),
+  'ignored-discard': scoped(Service, CommittingService, [Caller, Transaction, Note, Desk]),
+  'early-follow-up': scoped(Service, HastyService, [Caller, Transaction, Note, Desk]),
   'failing-disposer': factory(Note).onDispose((note) => {
     note[Symbol.dispose]()
     if (note.task.id % 100 === 0) throw new Error('A seeded fault.')

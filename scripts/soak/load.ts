@@ -42,7 +42,7 @@ function send(url: string, agent: Agent, { id, fate }: Task): Promise<string> {
     call.on('response', (response) => {
       const { statusCode } = response
       if (fate === 'leaves during stream' && statusCode === 200) return leave()
-      const expected = fate === 'succeeds' ? 200 : 500
+      const expected = fate === 'succeeds' || fate === 'discarded' ? 200 : 500
       text(response).then((answer) => resolve(statusCode === expected ? answer : `status ${statusCode}`), reject)
     })
     if (isUpload) call.flushHeaders()

@@ -15,7 +15,7 @@ const FEWEST = 1000
 
 const USAGE = `Usage: npm run soak -- [--short] [--requests N] [--jobs N] [--fault NAME]
 
-  --requests N  how many HTTP requests to send (${count(FULL.requests)})
+  --requests N  how many HTTP requests to send to each server (${count(FULL.requests)})
   --jobs N      how many BullMQ jobs to run (${count(FULL.jobs)})
   --short       ${count(SHORT.requests)} requests and ${count(SHORT.jobs)} jobs, unless those are given
   --fault NAME  seed a fault, to see the soak fail. One of:

@@ -1,10 +1,31 @@
 // What each request and each job builds, and the ledger that those objects keep of themselves.
 import { once } from 'node:events'
 import { setImmediate as tick } from 'node:timers/promises'
-import { currentScope, defineModule, factory, inject, lazy, scoped, scopedAsync, single, type Lazy } from 'ambit-di'
-import type { Task } from './tasks.ts'
+import {
+  currentScope,
+  defineModule,
+  factory,
+  inject,
+  injectAsync,
+  lazy,
+  scoped,
+  scopedAsync,
+  single,
+  type Lazy,
+} from 'ambit-di'
+import { hasFollowUp, type Task } from './tasks.ts'
 
-export const ledger = { built: 0, disposed: 0, disposedTwice: 0, usedLate: 0, crossed: 0, commits: 0, rollbacks: 0 }
+export const ledger = {
+  built: 0,
+  disposed: 0,
+  disposedTwice: 0,
+  usedLate: 0,
+  crossed: 0,
+  commits: 0,
+  rollbacks: 0,
+  followUps: 0,
+  earlyFollowUps: 0,
+}
 
 /** An object that knows which task it was built for, and whether it has been disposed. */
 abstract class Part {
@@ -38,6 +59,8 @@ export class Note extends Part {
 }
 
 export class Transaction extends Part {
+  isCommitted = false
+
   static async begin(caller: Caller): Promise<Transaction> {
     await tick()
     return new Transaction(caller.task)
@@ -47,14 +70,14 @@ export class Transaction extends Part {
     await tick()
     inject(Caller).use(this.task)
     if (this.task.fate === 'commit fails') throw new Error(`${this.task.id} could not commit`)
+    this.isCommitted = true
     ledger.commits++
   }
 
-  async end(committed: boolean): Promise<void> {
+  async rollBack(): Promise<void> {
     await tick()
-    inject(Caller).use(this.task)
-    if (!committed) ledger.rollbacks++
-    this[Symbol.dispose]()
+    for (const part of [this, inject(Caller)]) part.use(this.task)
+    ledger.rollbacks++
   }
 }
 
@@ -73,11 +96,13 @@ export class Desk {
 
 export class Service extends Part {
   readonly #parts: readonly Part[]
+  readonly #transaction: Transaction
   readonly #desk: Desk
 
   constructor(caller: Caller, transaction: Transaction, note: Note, desk: Desk) {
     super(caller.task)
     this.#parts = [this, caller, transaction, note]
+    this.#transaction = transaction
     this.#desk = desk
   }
 
@@ -91,9 +116,27 @@ export class Service extends Part {
     await tick()
     const caller = this.#desk.caller()
     for (const part of [...this.#parts, caller, inject(Note)]) part.use(task)
+    if (hasFollowUp(task)) this.afterComplete(() => this.#followUp(task))
+    if (task.fate === 'discarded') this.discard()
     if (task.fate === 'throws') throw new Error(`${task.id} threw`)
     if (task.fate === 'aborted') throw new Error(`${task.id} was aborted`)
     return caller.task.id
+  }
+
+  protected afterComplete(work: () => Promise<void>): void {
+    currentScope()!.afterComplete(work)
+  }
+
+  protected discard(): void {
+    currentScope()!.discard()
+  }
+
+  async #followUp(task: Task): Promise<void> {
+    if (this.#transaction.isCommitted) ledger.followUps++
+    else return void ledger.earlyFollowUps++
+    const transaction = await injectAsync(Transaction)
+    if (transaction === this.#transaction) ledger.crossed++
+    for (const part of [...this.#parts, transaction, this.#desk.caller()]) part.use(task)
   }
 }
 
@@ -101,7 +144,9 @@ export const services = defineModule('services', [
   factory(Note),
   scopedAsync(Transaction, [Caller], Transaction.begin)
     .onComplete((transaction) => transaction.commit())
-    .onDispose((transaction, outcome) => transaction.end(outcome.ok)),
+    .onFail((transaction) => transaction.rollBack())
+    // In a child scope it shares its disposal method with a caller that outlives it, and so could be a view of that.
+    .onDispose((transaction) => transaction[Symbol.dispose]()),
   single(Desk, [lazy(Caller)]),
   scoped(Service, [Caller, Transaction, Note, Desk]),
 ])

@@ -1,40 +1,14 @@
 import { afterEach, describe, expect, test } from 'vitest'
-import { killScripts, spawnScript } from '../../integration/support/processes.ts'
+import { killScripts } from '../../integration/support/processes.ts'
 import { hasServers } from '../../integration/support/servers.ts'
+import { soak, TINY } from './spawn.ts'
 
 afterEach(killScripts)
 
-async function soak(...args) {
-  const child = spawnScript('scripts/soak/main.ts', { args })
-  const { code } = await child.exited
-  return { code, output: child.output, failures: child.lines.filter((line) => line.startsWith('  FAIL')) }
-}
-
 describe.skipIf(!hasServers('redis'))('a tiny soak', { timeout: 180_000 }, () => {
-  const sizes = ['--requests', '1000', '--jobs', '1000']
-
   test('passes with no fault', async () => {
-    const { code, output } = await soak(...sizes)
+    const { code, output } = await soak(...TINY)
     expect(code, output).toBe(0)
-  })
-
-  test.each([
-    ['crossed', ['nothing is crossed']],
-    ['undisposed', ['built equals disposed']],
-    ['disposed-twice', ['nothing is disposed twice']],
-    ['disposed-early', ['nothing is used once disposed']],
-    ['open-scope', ['no scope stays open']],
-    ['leak', ['the heap stays within 3 MB']],
-    ['late-commit', ['no answer is wrong', 'transactions end as they should']],
-    ['failing-disposer', ['no error goes to onError']],
-    ['failing-stop', ['it stops cleanly on SIGTERM']],
-  ])('catches the fault %s in the server and in the worker', async (fault, checks) => {
-    const { code, output, failures } = await soak(...sizes, '--fault', fault)
-    expect(code, output).toBe(1)
-    for (const check of checks) {
-      const caught = failures.filter((line) => line.includes(check))
-      expect(caught, output).toHaveLength(2)
-    }
   })
 })
 

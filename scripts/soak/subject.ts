@@ -1,4 +1,4 @@
-// What the server's process and the worker's have in common: a container, and a report for each line on stdin.
+// What the servers' processes and the worker's have in common: a container, and a report for each line on stdin.
 import { createInterface } from 'node:readline'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { createContainer, stopOnSignals, type Container, type Module } from 'ambit-di'
