@@ -1,14 +1,28 @@
-// The workloads that go through Fastify over real sockets, and their target.
+// The workloads that go through a server over real sockets, and their targets.
 import { setTimeout as sleep } from 'node:timers/promises'
 import { type Exchange, Load } from './harness/load.ts'
 import { serving } from './harness/serving.ts'
-import { ambit, bare, entries, hand, peer, type Suite } from './harness/suite.ts'
+import { ambit, bare, entries, hand, peer, type Contender, type Suite, type Workload } from './harness/suite.ts'
 import type { ServerCommands } from './measured/server-worker.ts'
 
 const exchanges: Exchange[] = Array.from({ length: 100 }, (_, index) => {
   const path = `/orders/${index}`
   return { path, body: JSON.stringify({ url: path, currency: 'EUR', oneUser: true, open: true }) }
 })
+
+const awilixExpress = peer('awilix-express')
+
+function otherServer(id: string, name: string, ...peers: Contender[]): Workload {
+  return {
+    id,
+    title: `${name} route`,
+    table: 'servers',
+    unit: 'µs',
+    entries: entries(id, { ...hand, file: 'other-hand' }, { ...ambit, file: 'other-ambit' }, ...peers),
+    targets: [{ label: 'CPU, Ambit ÷ by hand', of: 'ambit', over: 'hand', atMost: 1.15 }],
+    schedule: { passes: 2, rounds: 30 },
+  }
+}
 
 export const httpSuite: Suite = {
   id: 'http',
@@ -42,9 +56,26 @@ export const httpSuite: Suite = {
       unit: 'µs',
       entries: entries('commit', hand, ambit),
     },
+    otherServer('node', 'node:http'),
+    otherServer('koa', 'Koa'),
+    otherServer('hono', 'Hono'),
+    otherServer('express4', 'Express 4', awilixExpress),
+    otherServer('express5', 'Express 5', awilixExpress),
   ],
   schedule: { passes: 3, rounds: 36, turn: 30 },
-  packages: ['fastify', '@fastify/awilix', 'awilix', '@nestjs/core', '@nestjs/platform-fastify'],
+  packages: [
+    'fastify',
+    '@fastify/awilix',
+    'awilix',
+    '@nestjs/core',
+    '@nestjs/platform-fastify',
+    'koa',
+    'hono',
+    '@hono/node-server',
+    'express4',
+    'express',
+    'awilix-express',
+  ],
 
   async start(launch, _workload, { trial }) {
     const worker = await launch<ServerCommands>('server-worker.js')

@@ -18,7 +18,7 @@ export function versionOf(name: string): string | undefined {
 
 function installPeers(): void {
   const wanted = Object.entries(manifestIn(benchFolder).dependencies ?? {})
-  if (wanted.every(([name, version]) => versionOf(name) === version)) return
+  if (wanted.every(([name, version]) => versionOf(name) === version.split('@').at(-1))) return
   console.log('Installing the peers…')
   const args = ['ci', '--ignore-scripts', '--no-audit', '--no-fund', '--loglevel=error']
   execFileSync('npm', args, { cwd: benchFolder, stdio: 'inherit' })
