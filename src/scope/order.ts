@@ -109,3 +109,23 @@ export function dependentsFirst(scope: ScopeNode): Owned[] {
     .sort((a, b) => b.turn - a.turn || b.rank - a.rank || b.age - a.age)
     .map(({ item }) => item)
 }
+
+/** Whether its instances can both commit and roll back. */
+export function isUnitOfWork({ entry }: Maker): boolean {
+  const { onComplete, onFail } = entry.recipe.settings
+  return onComplete !== undefined && onFail !== undefined
+}
+
+/**
+ * Moves the units of work, with all that they depend on, to the end of an order that has dependents first. Any other
+ * hook may still write through one, by a way that no list shows, or throw, which must find nothing committed.
+ */
+export function unitsLast(order: readonly Owned[]): Owned[] {
+  const last = new Set(order.map(({ maker }) => maker).filter(isUnitOfWork))
+  for (const maker of last) {
+    for (const target of [...maker.dependencies(false), ...maker.dependencies(true)]) {
+      if (target.lifetime !== 'single') last.add(target)
+    }
+  }
+  return [...order.filter(({ maker }) => !last.has(maker)), ...order.filter(({ maker }) => last.has(maker))]
+}

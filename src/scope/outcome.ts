@@ -7,7 +7,7 @@ import { channel } from './environment.ts'
 import { type Owned, ownedBy } from './instances.ts'
 import { scopeLabel, tooLate } from './messages.ts'
 import type { ScopeNode, Writing } from './node.ts'
-import { dependentsFirst } from './order.ts'
+import { dependentsFirst, isUnitOfWork, unitsLast } from './order.ts'
 import { isWithin } from './waiting.ts'
 import { type Purpose, Task } from './work.ts'
 
@@ -92,8 +92,7 @@ export function takeRollbacks(scope: ScopeNode, candidates: readonly Owned[]): O
 
 /** An instance that can both commit and roll back is of no more use once it has begun either. */
 export function sealIfEnding(scope: ScopeNode, { maker }: Owned): void {
-  const { onComplete, onFail } = maker.entry.recipe.settings
-  if (onComplete !== undefined && onFail !== undefined) maker.seal(scope)
+  if (isUnitOfWork(maker)) maker.seal(scope)
 }
 
 /** It has completed, and has built nothing since that must. */
@@ -227,7 +226,8 @@ export class Completion implements Purpose {
     const { scope } = this.task
     if (this.#newest !== scope.owned) {
       this.#newest = scope.owned
-      this.#queue = dependentsFirst(scope)
+      const order = dependentsFirst(scope)
+      this.#queue = scope.incomplete > 1 && scope.mayRollBack ? unitsLast(order) : order
       this.#at = 0
     }
     const queue = this.#queue!

@@ -5,6 +5,7 @@ import {
   factory,
   inject,
   injectAsync,
+  lazyAsync,
   scoped,
   scopedAsync,
   single,
@@ -321,5 +322,49 @@ describe('discard', () => {
     const { log, container } = shop()
     await container.runInScope((scope) => inject(Tx) && scope.runInChild((child) => child.discard()))
     expect(log).toEqual(['commit Tx', 'dispose Tx: true'])
+  })
+})
+
+describe('a unit of work commits last', () => {
+  const { Events, Repository, Connection, Session } = tokens()
+
+  test('so a hook that was built before it can still write through a single', async () => {
+    const { log, module } = shop()
+    const container = containerOf([
+      module,
+      single(Repository, [lazyAsync(Tx)], (tx) => ({ save: () => tx.value.then(() => log.push('save')) })),
+      scoped(Events, [Repository], (repository) => ({ repository })).onComplete(({ repository }) => repository.save()),
+    ])
+    await container.runInScope(() => [inject(Events), inject(Tx)])
+    expect(log).toEqual(['save', 'commit Tx', 'dispose Tx: true'])
+  })
+
+  test('so a hook that throws finds nothing committed', async () => {
+    const { log, module } = shop()
+    const container = containerOf([module, scoped(Events, () => ({})).onComplete(explode)])
+    await expect(container.runInScope(() => [inject(Events), inject(Tx)])).rejects.toBe(boom)
+    expect(log).toEqual(['roll back Tx: boom', 'dispose Tx: false'])
+  })
+
+  test('but before what it depends on', async () => {
+    const log = []
+    const logging = (definition, name) => definition.onComplete(() => void log.push(name))
+    const container = containerOf([
+      logging(
+        scoped(Connection, () => ({})),
+        'Connection',
+      ),
+      factory(Session, () => ({ connection: inject(Connection) })),
+      logging(
+        scoped(Tx, [Session], () => ({})),
+        'Tx',
+      ).onFail(() => {}),
+      logging(
+        scoped(Events, () => ({})),
+        'Events',
+      ),
+    ])
+    await container.runInScope(() => [inject(Events), inject(Tx)])
+    expect(log).toEqual(['Events', 'Tx', 'Connection'])
   })
 })
