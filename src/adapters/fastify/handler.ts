@@ -1,6 +1,7 @@
 import type {
   ContextConfigDefault,
   FastifyBaseLogger,
+  FastifyInstance,
   FastifyReply,
   FastifyRequest,
   FastifySchema,
@@ -52,9 +53,25 @@ export function handler<
       NoInfer<Given<D, RouteHandlerMethod<Server, Request, Reply, Route, Config, Schema, Provider, Logger>>>
     >
   >,
-): RouteHandlerMethod<Server, Request, Reply, Route, Config, Schema, Provider, Logger> &
-  // The compiler tries a plugin's overload of `app.get` first, as @fastify/websocket's, which expects options here.
-  Pick<RouteShorthandOptions<Server, Request, Reply, Route, Config, Schema, Provider, Logger>, 'errorHandler'>
+): {
+  (
+    this: FastifyInstance<Server, Request, Reply, Logger, Provider>,
+    request: FastifyRequest<Route, Server, Request, Schema, Provider, Config, Logger>,
+    reply: FastifyReply<Route, Server, Request, Reply, Config, Schema, Provider>,
+  ): ReturnType<RouteHandlerMethod<Server, Request, Reply, Route, Config, Schema, Provider, Logger>>
+  // Never set. @fastify/websocket adds an overload of `app.get` that expects options here, and that the compiler tries
+  // first: this member has it find the route's types there too. An intersection would lose those of a type provider.
+  readonly errorHandler?: RouteShorthandOptions<
+    Server,
+    Request,
+    Reply,
+    Route,
+    Config,
+    Schema,
+    Provider,
+    Logger
+  >['errorHandler']
+}
 export function handler(dependencies: unknown, handle: unknown): unknown {
   const listed = readDependencies(dependencies, () => 'handler')
   checkFunction('The second argument of handler', handle)
