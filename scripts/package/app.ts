@@ -128,7 +128,7 @@ function compileTypes(consumer: Consumer, typescript: TypeScript, status: number
 }
 
 export async function checkApp(): Promise<void> {
-  const others = asInstalled('@types/node', 'ioredis', 'pg-boss', ...peers)
+  const others = asInstalled('@types/node', '@types/express', 'ioredis', 'pg-boss', ...peers)
   const install = (name: string, source: () => Record<string, string>): (() => Consumer) =>
     shared(() => withService(new Consumer(name).install({ ...source(), ...others })))
   const packed = install('tarball', fromTarball)
