@@ -4,6 +4,7 @@ import { existsSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import { createContainer, defineModule, inject, injectAsync, scoped, scopedAsync, single, singleAsync } from 'ambit-di'
+import { ambit as middleware } from 'ambit-di/express'
 import { ambit } from 'ambit-di/fastify'
 import Fastify from 'fastify'
 import { describe, expect, onTestFinished, test } from 'vitest'
@@ -123,6 +124,7 @@ describe('NestJS', () => {
   const { Controller, Get, Inject, Module, Scope } = common
   const { NestFactory, ModuleRef } = require('@nestjs/core')
   const { FastifyAdapter } = require('@nestjs/platform-fastify')
+  const { ExpressAdapter } = require('@nestjs/platform-express')
   const HOOKS = ['onModuleInit', 'onApplicationBootstrap', 'onModuleDestroy', 'onApplicationShutdown']
   const withHooks = (log, name) => Object.fromEntries(HOOKS.map((hook) => [hook, () => log.push(`${name} ${hook}`)]))
 
@@ -133,7 +135,7 @@ describe('NestJS', () => {
   }
 
   /** An app whose one route passes the provider `subject` to `handle`. */
-  async function serve(providers, handle = (subject) => subject, options = undefined) {
+  async function create(adapter, providers, handle = (subject) => subject) {
     class Routes {
       constructor(subject) {
         this.subject = subject
@@ -146,8 +148,13 @@ describe('NestJS', () => {
     Get()(Routes.prototype, 'show', Object.getOwnPropertyDescriptor(Routes.prototype, 'show'))
     Controller()(Routes)
     const root = moduleOf({ controllers: [Routes], providers })
-    const app = await NestFactory.create(root, new FastifyAdapter(), { logger: false, abortOnError: false })
+    const app = await NestFactory.create(root, adapter, { logger: false, abortOnError: false })
     onTestFinished(() => app.close())
+    return app
+  }
+
+  async function serve(providers, options = undefined) {
+    const app = await create(new FastifyAdapter(), providers)
     if (options) await app.register(ambit, options)
     return app.init()
   }
@@ -197,12 +204,15 @@ describe('NestJS', () => {
     const container = containerOf(single(Object, () => withHooks(log, 'nest')).onDispose(() => log.push('ambit')))
     await container.start()
     const borrowed = { provide: 'subject', useFactory: () => container.get(Object) }
-    const app = await serve([borrowed], undefined, { container, stopOnClose: true })
+    const app = await serve([borrowed], { container, stopOnClose: true })
     await app.close()
     expect(log).toEqual(HOOKS.map((hook) => `nest ${hook}`).toSpliced(3, 0, 'ambit'))
   })
 
-  test('borrows a scopedAsync, which commits unless the controller throws', async () => {
+  test.each([
+    ['Fastify', FastifyAdapter, (app, container) => app.register(ambit, { container })],
+    ['Express', ExpressAdapter, (app, container) => app.use(middleware(container))],
+  ])('on %s, borrows a scopedAsync, which commits unless the controller throws', async (_, Adapter, attach) => {
     const committed = []
     let count = 0
     const container = containerOf(
@@ -213,14 +223,17 @@ describe('NestJS', () => {
       if (+date === 3) throw new Error('broken')
     }
     const borrowed = { provide: 'subject', scope: Scope.REQUEST, useFactory: () => injectAsync(Date) }
-    const app = await serve([borrowed], handle, { container })
-    for (const status of [200, 409, 500, 200]) expect((await app.inject('/')).statusCode).toBe(status)
+    const app = await create(new Adapter(), [borrowed], handle)
+    await container.start()
+    await attach(app, container)
+    await app.listen(0, '127.0.0.1')
+    for (const status of [200, 409, 500, 200]) expect((await fetch(await app.getUrl())).status).toBe(status)
     expect(committed).toEqual([1, 4])
   })
 
   test('serves a route that is added to the Fastify instance under it', async () => {
     const container = containerOf(scoped(Date, () => new Date(7)))
-    const app = await serve([{ provide: 'subject', useValue: 1 }], undefined, { container })
+    const app = await serve([{ provide: 'subject', useValue: 1 }], { container })
     const fastify = app.getHttpAdapter().getInstance()
     fastify.get('/moved', () => +inject(Date))
     expect((await app.inject('/moved')).body).toBe('7')

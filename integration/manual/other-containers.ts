@@ -7,6 +7,7 @@ export function installContainers(): string {
     '@fastify/awilix': '8.2.1',
     '@nestjs/common': '12.7.2',
     '@nestjs/core': '12.7.0',
+    '@nestjs/platform-express': '12.6.3',
     '@nestjs/platform-fastify': '12.6.3',
     awilix: '14.0.2',
     'reflect-metadata': '0.2.2',
