@@ -135,6 +135,19 @@ describe.each(PROTOCOLS)('while a commit waits, over %s', (protocol) => {
     expect(await play(false)).toEqual(expected)
   })
 
+  test.each([
+    ['text', () => 'abc'],
+    ['a stream', flowing],
+  ])('an onComplete hook can still set the headers of %s', async (_, body) => {
+    const handler = (_request, reply) => {
+      inject(Transaction).onCommit = () => turns().then(() => reply.headers({ ETag: '"new"', 'set-cookie': 'b=2' }))
+      reply.headers({ etag: '"old"', 'set-cookie': 'a=1', 'x-kept': 'yes' }).send(body())
+    }
+    const { get } = await serve((app) => app.get('/', handler), { protocol })
+    const headers = { etag: '"new"', 'set-cookie': ['a=1', 'b=2'], 'x-kept': 'yes' }
+    expect(await get()).toMatchObject({ status: 200, body: 'abc', headers })
+  })
+
   describe.each([0, 16])('and fails after %i turns', (wait) => {
     test.each([flowing, unpausable, web])("no byte of %o reaches the error's reply", async (makeStream) => {
       const { get, ledger } = await serve(

@@ -9,7 +9,7 @@ import { channel } from '../scope/environment.ts'
 import { type AfterCommit, canCompleteAtOnce, commit, completeAtOnce, fail, isDiscarded } from '../scope/outcome.ts'
 import { Phase } from '../scope/phases.ts'
 import { abort } from '../scope/signal.ts'
-import { wouldWaitForItself } from '../scope/waiting.ts'
+import { isWithin, wouldWaitForItself } from '../scope/waiting.ts'
 import { beginWork, type Caller, endWork, markReturned, Task } from '../scope/work.ts'
 import type { Container } from './container-types.ts'
 import { Facade } from './container.ts'
@@ -109,6 +109,12 @@ export class Work implements Caller {
 
   abort(reason?: unknown): void {
     abort(this.scope as PublicScope, reason)
+  }
+
+  /** Whether the running code is a part of one of its `onComplete` hooks. */
+  get isInCommit(): boolean {
+    const { completion } = this.scope as PublicScope
+    return completion !== undefined && isWithin(({ purpose }) => purpose === completion)
   }
 
   /** Whether a success must wait for `complete`. If not, the scope has no hook to run, or was discarded. */

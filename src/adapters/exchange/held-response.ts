@@ -1,5 +1,5 @@
 // Keeps back what is written to a raw response while its commit runs.
-import { validateHeaderName, validateHeaderValue, type OutgoingHttpHeaders } from 'node:http'
+import { validateHeaderName, validateHeaderValue, type OutgoingHttpHeader, type OutgoingHttpHeaders } from 'node:http'
 import { emitDrain, nativeState, type RawResponse } from './response.ts'
 
 type Method = (this: RawResponse, ...args: unknown[]) => unknown
@@ -19,6 +19,9 @@ export class HeldResponse {
   /** Each method, followed by its arguments. It is `undefined` once the hold is over. */
   #calls: (Method | unknown[])[] | undefined = []
   #status: number | undefined = undefined
+  /** The headers that were given to `writeHead`, and those that take their place. */
+  #head: OutgoingHttpHeaders | undefined = undefined
+  #amendments: Map<string, OutgoingHttpHeader> | undefined = undefined
   #fakesHead = false
   #owesDrain = false
 
@@ -38,12 +41,24 @@ export class HeldResponse {
     return this.#status
   }
 
+  /** Sets a header, by its name in lower case, though the head looks sent. It throws for one that Node would refuse. */
+  amend(name: string, value: OutgoingHttpHeader): void {
+    snapshot(this.#raw, { [name]: value })
+    ;(this.#amendments ??= new Map()).set(name, value)
+  }
+
   /** Sends what was held. It throws if Node refuses a part of that. */
   release(): void {
     const raw = this.#raw
     const calls = this.#calls!
     this.drop()
     if (this.#status !== undefined) raw.statusCode = this.#status
+    if (this.#amendments !== undefined && !nativeState(raw, 'headersSent')) {
+      for (const [name, value] of this.#amendments) {
+        delete this.#head?.[name]
+        raw.setHeader(name, value)
+      }
+    }
     for (let at = 0; at < calls.length; at += 2) {
       // If a write finds Node's own buffer full, Node emits `drain`.
       if ((calls[at] as Method).apply(raw, calls[at + 1] as unknown[]) === false) this.#owesDrain = false
@@ -68,7 +83,7 @@ export class HeldResponse {
     if (this.#calls === undefined || nativeState(raw, 'headersSent')) return writeHead.apply(raw, args)
     const last = args.length - 1
     if (typeof args[last] === 'object' && args[last] !== null)
-      args[last] = snapshot(raw, args[last] as OutgoingHttpHeaders)
+      args[last] = this.#head = snapshot(raw, args[last] as OutgoingHttpHeaders) as OutgoingHttpHeaders
     raw.statusCode = args[0] as number
     this.#keep(writeHead, args)
     return raw

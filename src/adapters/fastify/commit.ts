@@ -47,6 +47,17 @@ function send(exchange: FastifyExchange, reply: FastifyReply, payload: unknown, 
 
 const begin = (reply: HeldReply): void => reply.begin()
 
+const HELD = Symbol('ambit.held')
+
+type Holder = FastifyReply & { [HELD]?: HeldResponse }
+
+/** To the app a held reply looks sent, but an `onComplete` hook can still give it a header, such as a session's cookie. */
+function headerOfHeld(this: Holder, name: string, value: unknown): FastifyReply {
+  ;(Object.getPrototypeOf(this) as FastifyReply).header.call(this, name, value)
+  if (exchangeOf(this.request)!.work.isInCommit) this[HELD]!.amend(name.toLowerCase(), this.getHeader(name)!)
+  return this
+}
+
 class HeldReply implements Success {
   readonly #exchange: FastifyExchange
   readonly #response: HeldResponse
@@ -67,6 +78,9 @@ class HeldReply implements Success {
       this.#response.drop()
       throw error
     }
+    const reply: Holder = this.#exchange.reply
+    reply[HELD] = this.#response
+    reply.header = headerOfHeld
     this.#exchange.commit(this)
   }
 

@@ -16,6 +16,8 @@ function thenOfReply(this: FastifyReply, fulfilled: () => void, rejected: (error
   const then: FastifyReply['then'] = Reflect.get(this, FASTIFYS_THEN)
   const exchange = exchangeOf(this.request)
   if (exchange === undefined) return then.call(this, fulfilled, rejected)
+  // An `onComplete` hook that ends in `reply.header(…)` returns the reply, which is waiting for that hook.
+  if (exchange.isCommitting && exchange.work.isInCommit) return fulfilled()
   if (exchange.isCommitting) return exchange.afterCommit(this.then.bind(this, fulfilled, rejected))
 
   if (this.sent) {
