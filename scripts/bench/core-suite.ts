@@ -130,6 +130,14 @@ const workloads: Workload[] = [
     targets: [{ label: 'objects ÷ lists', of: 'request-objects', over: 'request', atMost: 1.2 }],
   },
   further('transaction', 'request with an async transaction and onComplete'),
+  {
+    id: 'commit',
+    title: 'request cycle, by what it commits',
+    table: 'further',
+    unit: 'ns',
+    entries: [ambitIn('request', 'Ambit, nothing'), ambitIn('transaction', 'Ambit, an async transaction')],
+    targets: [{ label: 'a transaction ÷ nothing', of: 'transaction', over: 'request', atMost: 2.2 }],
+  },
   further('tenant', "request in a child of a tenant's scope"),
   {
     id: 'growth',

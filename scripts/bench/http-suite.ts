@@ -43,6 +43,17 @@ export const httpSuite: Suite = {
       targets: [{ label: 'CPU, Ambit ÷ by hand', of: 'ambit', over: 'hand', atMost: 1.12 }],
     },
     {
+      id: 'checked',
+      title: 'Fastify route, by how it gets its objects',
+      table: 'fastify',
+      unit: 'µs',
+      entries: [
+        { id: 'inject', label: 'Ambit, inject', contender: ambit, trial: 'route' },
+        { id: 'handler', label: 'Ambit, handler', contender: { ...ambit, file: 'ambit-checked' }, trial: 'route' },
+      ],
+      targets: [{ label: 'CPU, handler ÷ inject', of: 'handler', over: 'inject', atMost: 1 }],
+    },
+    {
       id: 'hooks',
       title: 'Fastify route with three async hooks',
       table: 'fastify',
@@ -55,6 +66,7 @@ export const httpSuite: Suite = {
       table: 'fastify',
       unit: 'µs',
       entries: entries('commit', hand, ambit),
+      targets: [{ label: 'CPU, Ambit ÷ by hand', of: 'ambit', over: 'hand', atMost: 1.3 }],
     },
     otherServer('node', 'node:http'),
     otherServer('koa', 'Koa'),

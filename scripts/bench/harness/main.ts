@@ -6,19 +6,34 @@ import { printTargets, printWorkload } from '../report/console.ts'
 import { publish } from '../report/page.ts'
 import { readOptions } from './options.ts'
 import { type Figures, measure } from './rounds.ts'
-import { stage, versionOf } from './stage.ts'
-import type { Suite } from './suite.ts'
+import { stage, stageBuild, versionOf } from './stage.ts'
+import type { Suite, Workload } from './suite.ts'
 
 function hardware(): string {
   const memory = Math.round(totalmem() / 2 ** 30)
   return `${cpus()[0].model.trim()}, ${availableParallelism()} cores, ${memory} GB, ${process.platform} ${process.arch}`
 }
 
+/** A workload for each of Ambit's entries: the other build, which is staged in `folder`, and then this one. */
+function beside(folder: string, workload: Workload): Workload[] {
+  const own = workload.entries.filter(({ contender }) => contender.id === 'ambit')
+  return own.map((entry) => ({
+    ...workload,
+    title: `${workload.title}: ${entry.label}`,
+    entries: [
+      { ...entry, id: 'before', label: 'the other build', folder },
+      { ...entry, id: 'after', label: 'this build' },
+    ],
+  }))
+}
+
 async function run(suite: Suite): Promise<void> {
   const options = readOptions(suite)
   if (!options) return
-  const { workloads, schedule } = options
+  const { schedule } = options
   const folder = stage(options)
+  const other = options.against && stageBuild(options.against)
+  const workloads = other ? options.workloads.flatMap((workload) => beside(other, workload)) : options.workloads
 
   for (const node of options.nodes.length > 0 ? options.nodes.map(nodeBinary) : [process.execPath]) {
     const version = execFileSync(node, ['--print', 'process.versions.node'], { encoding: 'utf8' }).trim()

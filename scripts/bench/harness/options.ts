@@ -1,4 +1,6 @@
 // The command line that every benchmark takes.
+import { existsSync } from 'node:fs'
+import { join } from 'node:path'
 import { parseArgs } from 'node:util'
 import type { Schedule, Suite, Workload } from './suite.ts'
 
@@ -8,6 +10,8 @@ export interface Options {
   /** The chosen workloads, with only the chosen entries. */
   readonly workloads: readonly Workload[]
   readonly schedule: Partial<Schedule>
+  /** Another checkout, to compare this one with. */
+  readonly against: string | undefined
   readonly build: boolean
   readonly profile: boolean
   readonly write: boolean
@@ -17,6 +21,7 @@ const USAGE = `
   --node 20,24      the Node versions to measure on (default: the running one)
   --only a,b        only these workloads: WORKLOADS
   --with a,b        only these contenders beside Ambit: CONTENDERS
+  --against DIR     only Ambit, in turns with the build of another checkout
   --rounds N        timed rounds in each process
   --passes N        processes for each contender
   --cpu-prof        after the timing, profile Ambit's processes into reports/bench
@@ -46,6 +51,7 @@ export function readOptions(suite: Suite): Options | undefined {
       node: text,
       only: text,
       with: text,
+      against: text,
       rounds: text,
       passes: text,
       'cpu-prof': flag,
@@ -65,7 +71,13 @@ export function readOptions(suite: Suite): Options | undefined {
 
   const only = listOf('only', values.only, workloadIds)
   const contenders = listOf('with', values.with, contenderIds)
-  if (values.write && (only || contenders)) throw new Error('--write takes a whole run: leave out --only and --with.')
+  const { against } = values
+  if (values.write && (only || contenders || against)) {
+    throw new Error('--write takes a whole run: leave out --only, --with and --against.')
+  }
+  if (against !== undefined && !existsSync(join(against, 'dist'))) {
+    throw new Error(`--against takes a checkout that has been built, but ${against} has no dist. Run npm ci there.`)
+  }
   const workloads = suite.workloads
     .filter(({ id }) => only?.includes(id) ?? true)
     .map((workload) => ({
@@ -77,6 +89,7 @@ export function readOptions(suite: Suite): Options | undefined {
   return {
     nodes: (listOf('node', values.node, ['20', '24']) ?? []).map((major) => Number(major) as 20 | 24),
     workloads,
+    against,
     schedule: { ...countOf('rounds', values.rounds), ...countOf('passes', values.passes) },
     build: !values['no-build'],
     profile: values['cpu-prof'],

@@ -59,7 +59,13 @@ async function pass(setting: Setting, workload: Workload, { rounds, turn }: Sche
   async function ready(entry: Entry): Promise<Runner> {
     const { id, file = id, nodeFlags = [] } = entry.contender
     async function launch<Commands>(script: string): Promise<Worker<Commands>> {
-      const worker = new Worker<Commands>(node, ['--expose-gc', ...nodeFlags, join(folder, script), file, entry.trial])
+      const worker = new Worker<Commands>(node, [
+        '--expose-gc',
+        ...nodeFlags,
+        join(entry.folder ?? folder, script),
+        file,
+        entry.trial,
+      ])
       workers.push(worker)
       await worker.ready
       return worker

@@ -35,13 +35,18 @@ export function stage({ build }: { build: boolean }): string {
   }
   if (!existsSync(join(checkout, 'dist'))) throw new Error('There is no build to measure. Leave out --no-build.')
 
+  return stageBuild(checkout)
+}
+
+/** The same for the package in this folder, which has been built. */
+export function stageBuild(built: string): string {
   mkdirSync(join(benchFolder, 'dist'), { recursive: true })
   const folder = mkdtempSync(join(benchFolder, 'dist', 'run-'))
   process.once('exit', () => rmSync(folder, { recursive: true, force: true }))
   process.once('SIGINT', () => process.exit(130))
 
   for (const name of ['package.json', 'dist']) {
-    cpSync(join(checkout, name), join(folder, 'node_modules', 'ambit-di', name), { recursive: true })
+    cpSync(join(built, name), join(folder, 'node_modules', 'ambit-di', name), { recursive: true })
   }
   const flags = ['-p', join(benchFolder, 'tsconfig.build.json'), '--outDir', folder]
   execFileSync(process.execPath, [tsc, ...flags], { stdio: 'inherit' })

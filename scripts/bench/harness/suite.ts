@@ -18,6 +18,8 @@ export interface Entry {
   readonly label: string
   readonly contender: Contender
   readonly trial: string
+  /** The folder of its measured code, where that has another build of Ambit. */
+  readonly folder?: string
 }
 
 /** A bound on one entry's cost, or on its ratio to another's. */

@@ -8,7 +8,7 @@ import { httpSuite } from '../http-suite.ts'
 import { importSuite } from '../import-suite.ts'
 import { chart } from './chart.ts'
 import { columnsOf, type Run, save } from './runs.ts'
-import { figuresTable, peerWinsTable, setupTable, targetsTable } from './tables.ts'
+import { figuresTable, peerWinsTable, setupTable } from './tables.ts'
 
 const docs = join(checkout, 'docs')
 const workloads = [...coreSuite.workloads, ...httpSuite.workloads, ...dbSuite.workloads, ...importSuite.workloads]
@@ -23,7 +23,6 @@ export function publish(run: Run): void {
   const runs = save(run)
   const columns = columnsOf(runs)
   const blocks = new Map([
-    ['targets', targetsTable(workloads, columns)],
     ['peer-wins', peerWinsTable(workloads, columns)],
     ['setup', setupTable(runs)],
   ])

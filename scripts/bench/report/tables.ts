@@ -1,7 +1,7 @@
 // The manual's tables, in Markdown.
 import type { Figures } from '../harness/rounds.ts'
 import type { Workload } from '../harness/suite.ts'
-import { boundText, costText, fastestPeer, ratioText, trafficTexts, verdict } from './numbers.ts'
+import { costText, fastestPeer, ratioText, trafficTexts } from './numbers.ts'
 import type { Column, Run } from './runs.ts'
 
 const UNKNOWN = '–'
@@ -28,18 +28,6 @@ export function figuresTable(workloads: readonly Workload[], columns: readonly C
     ]),
   )
   return table(['work', '', ...columns.map(({ title }) => title)], rows)
-}
-
-export function targetsTable(workloads: readonly Workload[], columns: readonly Column[]): string {
-  const rows = workloads.flatMap((workload) =>
-    (workload.targets ?? []).map((target) => [
-      workload.title,
-      target.label,
-      boundText(target),
-      ...columns.map(({ figuresOf }) => verdict(target, workload, figuresOf(workload)) ?? UNKNOWN),
-    ]),
-  )
-  return table(['work', 'measure', 'target', ...columns.map(({ title }) => title)], rows)
 }
 
 /** The workloads in which a peer costs less than Ambit, in either of its modes. */

@@ -15,7 +15,6 @@ import {
 } from 'ambit-di'
 import * as modules from '../ambit-wiring.ts'
 import * as injecting from '../injecting-services.ts'
-import * as objects from '../object-services.ts'
 import * as app from '../services.ts'
 import { singlesTrials, type Trial, type Trials } from '../trial.ts'
 import { type Constructor, crowd, type CrowdService } from '../wiring.ts'
@@ -88,7 +87,11 @@ export const trials: Trials = {
 
   request: async () => requestCycle(await started(requests)),
 
-  'request-objects': async () => requestCycle(await started(objects.module), () => inject(objects.Controller)),
+  async 'request-objects'() {
+    // Only here, so that the other trials also run on a build that has no object form.
+    const objects = await import('../object-services.ts')
+    return requestCycle(await started(objects.module), () => inject(objects.Controller))
+  },
 
   async 'tree-defaults'() {
     const container = await started(injecting.module)

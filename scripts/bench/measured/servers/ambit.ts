@@ -7,7 +7,7 @@ import { Checkout, Controller, User } from '../services.ts'
 
 const handler = async (): Promise<object> => replyOf(inject(Controller))
 
-async function server(): Promise<FastifyInstance> {
+export async function server(): Promise<FastifyInstance> {
   const users = defineModule('users', [scoped(User, [CurrentRequest])])
   const app = Fastify()
   await app.register(ambit, { container: createContainer({ modules: [users, orders, checkout] }) })
