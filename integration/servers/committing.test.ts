@@ -167,6 +167,31 @@ describe.each(WRAPPED.filter(({ family }) => family !== 'hono'))('on the raw res
     expect(await ledger.disposed()).toMatchObject([{ outcomes: [{ ok: false }] }])
   })
 
+  test('an endless source that is piped after the client has left comes to rest', async () => {
+    const entered = latch()
+    let reads = 0
+    const { send, ledger } = await serve(kind, async (_request, response) => {
+      inject(Visit)
+      entered.open()
+      await once(currentScope().signal, 'abort')
+      await turns()
+      new Readable({
+        highWaterMark: 1,
+        read() {
+          this.push(String(reads++))
+        },
+      }).pipe(response)
+    })
+    const client = send()
+    await entered.opened
+    client.leave()
+    await ledger.disposed()
+    await turns()
+    const settled = reads
+    await turns()
+    expect(reads).toBe(settled)
+  })
+
   test('a source that feeds other responses too outlives a failed commit, and holds no scope', async () => {
     const feed = new PassThrough()
     const { send, get, ledger } = await serve(kind, ({ url }, response) => {

@@ -53,7 +53,10 @@ export class NodeExchange extends Exchange {
   /** Makes the scope current in the emitter's listeners. */
   bindEvents(emitter: EventEmitter): void {
     const { emit } = emitter
-    emitter.emit = (...event) => this.work.enter(() => emit.apply(emitter, event))
+    emitter.emit = (...event) =>
+      emitter.listenerCount(event[0]) === 0
+        ? emit.apply(emitter, event)
+        : this.work.enter(() => emit.apply(emitter, event))
   }
 
   override beginStream(): void {

@@ -236,7 +236,7 @@ export class RawExchange extends NodeExchange implements Success {
 
   /** A handler that waited for a `drain` that never came would hold its scope for ever. */
   #drainSoon(): void {
-    if (this.#isDrainDue) return
+    if (this.#isDrainDue || this.hasEnded) return
     this.#isDrainDue = true
     setImmediate(() => {
       this.#isDrainDue = false
