@@ -89,7 +89,7 @@ export const httpSuite: Suite = {
     'awilix-express',
   ],
 
-  async start(launch, _workload, { trial }) {
+  async start(launch, { table }, { trial }) {
     const worker = await launch<ServerCommands>('server-worker.js')
     const load = await Load.open(await worker.call('port'), exchanges)
 
@@ -103,6 +103,7 @@ export const httpSuite: Suite = {
         await sleep(5)
       }
     }
-    return serving({ worker, load, warmUp: 15_000, usageAfter })
+    // Node 24 is still compiling Koa after 15,000 requests, on threads whose time counts.
+    return serving({ worker, load, warmUp: table === 'servers' ? 35_000 : 15_000, usageAfter })
   },
 }
