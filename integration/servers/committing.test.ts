@@ -10,7 +10,7 @@ import { serve } from './rig.ts'
 import { WRAPPED } from './servers.ts'
 
 const conflict = new Error('could not serialize access')
-const success = { location: '/orders/1', 'set-cookie': 'cart=empty', 'x-request-id': '7' }
+const success = { location: '/orders/1', 'set-cookie': 'cart=empty' }
 
 function doom(error = conflict) {
   inject(Transaction).onCommit = () => turns().then(() => Promise.reject(error))
@@ -123,6 +123,11 @@ describe.each(WRAPPED.filter(({ family }) => family !== 'hono'))('on the raw res
     ],
   ])('a failed commit takes back %s', async (_name, write) => {
     await expectTakenBack(kind, (_request, response) => write(response))
+  })
+
+  test('a failed commit takes back a reply that was to be chunked', async () => {
+    const chunked = kind.protocol === 'HTTP/1.1' ? { 'transfer-encoding': 'chunked' } : {}
+    await expectTakenBack(kind, () => (doom(), { headers: chunked, body: new PassThrough().end('placed') }))
   })
 
   test('the response looks sent, and pushes back, only while something commits', async () => {

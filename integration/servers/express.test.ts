@@ -68,6 +68,10 @@ describe.each(Object.entries(EXPRESSES))('%s', (version, express) => {
     ['a router', (app, handler) => app.use('/a', express.Router().get('/:id', handler))],
     ['a router of the other version', (app, handler) => app.use('/a', other.Router().get('/:id', handler))],
     ['a mounted app', (app, handler) => app.use('/a', express().get('/:id', handler))],
+    [
+      'a mounted app of the other version that has the middleware too',
+      (app, handler, container) => app.use('/a', other().use(ambit(container)).get('/:id', handler)),
+    ],
     ['a param callback', (app, handler) => app.param('id', handler).get('/a/:id', echo)],
     [
       "a mounted app's param callback",
@@ -84,9 +88,9 @@ describe.each(Object.entries(EXPRESSES))('%s', (version, express) => {
   ])('sees the promise of %s, and gives it its scope after a foreign callback', async (_name, declare) => {
     const warnings = vi.spyOn(process, 'emitWarning')
     const handler = lingering()
-    const { get } = await serve((app) => {
+    const { get } = await serve((app, container) => {
       app.use((_request, _response, next) => elsewhere(next))
-      declare(app, handler)
+      declare(app, handler, container)
     })
     await get('/a/1')
     await handler.check()

@@ -52,10 +52,10 @@ describe("on Hono's server for Node", () => {
   test('a text is handed over as it is, in the same tick', async () => {
     createAdaptorServer({ fetch() {} })
     const response = new Response('tea')
-    const body = vi.spyOn(response, 'headers', 'get')
+    const headers = vi.spyOn(response, 'headers', 'get')
     const { container } = new Ledger()
     expect(requestHandler(container, () => response)(new Request('http://test/'))).toBe(response)
-    expect(body).not.toHaveBeenCalled()
+    expect(headers).not.toHaveBeenCalled()
   })
 
   test.each([stream, streamText, streamSSE])('$name keeps its scope until it ends', async (helper) => {
@@ -87,6 +87,20 @@ describe("on Hono's server for Node", () => {
     await client.firstChunk
     client.leave()
     expect(await ledger.disposed(2)).toMatchObject([{ outcomes: [{ ok: false }] }, { commits: 0 }])
+  })
+
+  test.each([
+    ['commits what it built', () => {}, 1],
+    ['rolls back if its error is given to discard', (error) => currentScope().discard(error), 0],
+  ])('a helper whose callback throws %s', async (_name, onError, commits) => {
+    const broken = async () => {
+      await turns()
+      inject(Transaction)
+      throw new Error('out of stock')
+    }
+    const { get, ledger } = await serve(new Hono().get('/', (c) => stream(c, broken, onError)).fetch)
+    await get()
+    expect(await ledger.disposed()).toMatchObject([{ commits }])
   })
 
   test('a HEAD of an endless stream holds no scope', async () => {

@@ -24,7 +24,7 @@ describe.skipIf(!hasServers('postgres'))('ambit-di/fetch', () => {
   })
 
   describe.each(['Bun', 'Deno'])('under %s.serve', (runtime) => {
-    let child, observer, port, barePort
+    let child, observer, port, barePort, openPort
     beforeAll(async () => {
       const url = await postgres.createDatabase()
       observer = new pg.Client(url)
@@ -33,7 +33,7 @@ describe.skipIf(!hasServers('postgres'))('ambit-di/fetch', () => {
       const [command, ...args] = RUNTIMES[runtime]()
       const env = { ...process.env, DATABASE_URL: url, DO_NOT_TRACK: '1', DENO_NO_UPDATE_CHECK: '1' }
       child = new Child(command, [...args, 'app.js'], { cwd, env })
-      ;[, port, barePort] = (await child.waitForLine('ports ')).split(' ').map(Number)
+      ;[, port, barePort, openPort] = (await child.waitForLine('ports ')).split(' ').map(Number)
     }, 600_000)
     afterAll(() => Promise.all([child.kill('SIGKILL'), observer.end()]))
 
@@ -96,7 +96,8 @@ describe.skipIf(!hasServers('postgres'))('ambit-di/fetch', () => {
       expect((await get('/text')).status).toBe(200)
       expect(await events.received).toMatchObject({ body: 'hello bye', whole: true })
       await child.waitForLine('stopped')
-      expect((await get('/text')).status).toBe(503)
+      expect((await get('/text')).status).toBeUndefined()
+      expect((await get('/text', 'GET', openPort)).status).toBe(503)
       expect(
         child.lines.filter(
           (line) => !/^(ports|waiting|receipt|stopped|onError: dup|Deno.serve: request.signal|GET|HEAD)/.test(line),

@@ -15,6 +15,7 @@ export const SUCCESS_HEADERS: readonly string[] = [
   'content-type',
   'etag',
   'last-modified',
+  'transfer-encoding',
 ]
 
 export function removeSuccessHeaders(raw: RawResponse): void {

@@ -23,6 +23,7 @@ export function ambit(container: Container, options?: RequestOptions<Request>): 
   const intake = createIntake('the ambit middleware', container, options)
   return function ambit(request, response, next) {
     watchApp(request.app)
+    if (HAS_SLOW_RESPONSES) makeDictionary(response)
     admit(
       intake,
       request,
@@ -34,4 +35,16 @@ export function ambit(container: Container, options?: RequestOptions<Request>): 
       next,
     )
   }
+}
+
+const HAS_SLOW_RESPONSES = Number.parseInt(process.versions.node) < 24
+
+/**
+ * Express changes each response's prototype. Before Node 24, every property that is added after that costs microseconds,
+ * and an exchange adds five. Deleting an old one has V8 keep them in a table instead.
+ */
+function makeDictionary(response: Partial<Response>): void {
+  const { sendDate } = response
+  delete response.sendDate
+  response.sendDate = sendDate
 }
