@@ -95,12 +95,12 @@ export function resolveAsync(
 /** The instances of these keys, or a promise of them if one is not ready. Those are built concurrently. */
 export function resolveAll(scope: ScopeNode, keys: readonly AnyKey[]): unknown[] | Promise<unknown[]> {
   const context = storage.getStore()
-  const instances: unknown[] = []
+  const instances: unknown[] = keys.slice()
   let waits = false
   for (let at = 0; at < keys.length; at++) {
     const instance = resolve(scope, context, keys[at], undefined, true)
     waits ||= instance instanceof Construction
-    instances.push(instance)
+    instances[at] = instance
   }
   return waits
     ? (promiseOf(keys[0], new Construction(undefined, scope, 0, instances)) as Promise<unknown[]>)

@@ -26,10 +26,6 @@ export function isUnavailable(error: unknown): boolean {
   return error instanceof InjectionError && error.code === 'CONTAINER_STOPPED'
 }
 
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as Partial<PromiseLike<unknown>> | undefined)?.then === 'function'
-}
-
 /** A request passes through `findParent`, `awaitParent` if that gave a promise, and `openWork`. */
 export class Intake<Request = never> implements Owner {
   readonly container: Container

@@ -1,7 +1,8 @@
 // Gives each request of a Node server its scope.
 import type { IncomingMessage } from 'node:http'
 import { invalid } from '../../dsl/arguments.ts'
-import { isThenable, isUnavailable, type Intake } from './intake.ts'
+import { isThenable } from '../../dsl/promises.ts'
+import { isUnavailable, type Intake } from './intake.ts'
 import { RawExchange, rawExchangeOf, sendStatus } from './raw-exchange.ts'
 import type { RawResponse } from './response.ts'
 

@@ -2,7 +2,7 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { currentScope } from '../../index.ts'
 import { Host } from '../../container/host.ts'
-import { isThenable } from '../exchange/intake.ts'
+import { isThenable } from '../../dsl/promises.ts'
 import { isNodeStream } from '../exchange/streams.ts'
 import { exchangeOf, type FastifyExchange } from './exchange.ts'
 import { noteReply, openEarly } from './intake.ts'

@@ -78,9 +78,7 @@ export function handler(dependencies: unknown, handle: unknown): unknown {
   const fn = handle as Callable
 
   function call(self: unknown, instances: unknown[], request: FastifyRequest, reply: FastifyReply): unknown {
-    const args = argumentsOf(listed, instances) as unknown[]
-    args.push(request, reply)
-    return fn.apply(self, args)
+    return fn.call(self, ...argumentsOf(listed, instances), request, reply)
   }
 
   function routeHandler(this: unknown, request: FastifyRequest, reply: FastifyReply): unknown {

@@ -1,6 +1,7 @@
 // Gives each of Fastify's requests its scope.
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { isThenable, isUnavailable, type Intake } from '../exchange/intake.ts'
+import { isThenable } from '../../dsl/promises.ts'
+import { isUnavailable, type Intake } from '../exchange/intake.ts'
 import { EXCHANGE, type Carrier } from '../exchange/node-exchange.ts'
 import { exchangeOf, FastifyExchange } from './exchange.ts'
 import { watchThen } from './reply.ts'

@@ -3,7 +3,7 @@
 import type { EventEmitter } from 'node:events'
 import type { Socket } from 'node:net'
 import type { FastifyInstance, FastifyRequest } from 'fastify'
-import { isThenable } from '../exchange/intake.ts'
+import { isThenable } from '../../dsl/promises.ts'
 import type { Callable } from './calls.ts'
 import { exchangeOf, type FastifyExchange } from './exchange.ts'
 

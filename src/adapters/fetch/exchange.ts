@@ -1,9 +1,9 @@
 // An exchange whose reply is a `Response`, which the server gets only once the scope has completed.
 import { STATUS_CODES } from 'node:http'
 import type { Work } from '../../container/host.ts'
+import { isThenable } from '../../dsl/promises.ts'
 import { Exchange, type Owner } from '../exchange/exchange.ts'
 import { statusOf } from '../exchange/failure.ts'
-import { isThenable } from '../exchange/intake.ts'
 import { isClosed, isQueued, wasCutShort, watchQueued, type RawResponse } from '../exchange/response.ts'
 import { takeBody, type Body, type Reader } from './body.ts'
 import { isBindings } from './servers.ts'

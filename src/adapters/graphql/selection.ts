@@ -1,6 +1,6 @@
 // The resolvers that are no unit of work: those of a query, of one event, or under one mutation.
+import { isThenable } from '../../dsl/promises.ts'
 import { currentScope, type Scope } from '../../index.ts'
-import { isThenable } from '../exchange/intake.ts'
 import { Call } from '../rpc/call.ts'
 import { rethrow } from './errors.ts'
 

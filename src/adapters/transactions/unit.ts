@@ -1,6 +1,7 @@
 // Holds a library's callback open from a scope's first use of the transaction to the scope's outcome.
 import { invalid } from '../../dsl/arguments.ts'
 import type { DefinableKey } from '../../dsl/key-types.ts'
+import { isThenable } from '../../dsl/promises.ts'
 import { currentScope, type Scope, scopedAsync, type ScopedDefinition } from '../../index.ts'
 
 type Run = (unit: Unit, dependencies: unknown[]) => unknown
@@ -51,7 +52,7 @@ export class Unit {
         const advice = 'A scope has one transaction: to try again, run the work again in a child scope.'
         throw this.veto(invalid(`The function of ${this.where} called use twice, or after it had ended. ${advice}`))
       }
-      if (typeof (instance as PromiseLike<unknown> | undefined)?.then === 'function') {
+      if (isThenable(instance)) {
         throw this.veto(invalid(`The function of ${this.where} gave use a promise. Give it the transaction itself.`))
       }
       this.#state = 'open'

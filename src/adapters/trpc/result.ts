@@ -1,6 +1,6 @@
 // What tRPC goes on reading after a procedure has returned.
 import { EventEmitter, on } from 'node:events'
-import { isThenable } from '../exchange/intake.ts'
+import { isThenable } from '../../dsl/promises.ts'
 import type { Call } from '../rpc/call.ts'
 import { isAsyncIterable, Stream, type StreamOptions } from '../rpc/stream.ts'
 
