@@ -19,7 +19,9 @@ export function namesAt(depth: number, ...more: string[]): string[] {
   return [...stepsOf(pathAt(depth)).map(({ maker }) => entryName(maker.entry)), ...more]
 }
 
-const PLUGIN_FIRST = 'In a Fastify hook, register the ambit plugin first, before the hook is added.'
+const PLUGIN_FIRST =
+  'In Express, add the ambit middleware before all others. ' +
+  'In a Fastify hook, register the ambit plugin first, before the hook is added.'
 
 export function noContainer(): InjectionError {
   return new InjectionError(
