@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs'
 import { join, posix } from 'node:path'
 import { parseSync } from 'oxc-parser'
+import { globSync } from 'tinyglobby'
 import { describe, expect, test } from 'vitest'
 import { checkout, entries } from '../support/package.ts'
 import { parsePage, readManual } from './pages.ts'
@@ -60,7 +61,22 @@ test('the error catalogue has a heading for each code, and for no other', () => 
   expect(headings.toSorted()).toEqual(codes.toSorted())
 })
 
+test('the error catalogue has a row for each warning, and for no other', () => {
+  const sources = globSync('src/**/*.ts', { cwd: checkout, ignore: '**/*.test.ts' }).map(read)
+  const codes = (text, pattern) => new Set(Array.from(text.matchAll(pattern), ([, code]) => code))
+  const listed = codes(pageAt('docs/errors.md').prose, /^\| `(AMBIT_\w+)`/gm)
+  expect(listed).toEqual(codes(sources.join(''), /code: '(AMBIT_\w+)'/g))
+})
+
 describe('the API reference', () => {
+  test('lists the modifiers, and nothing else', () => {
+    const names = ['Modifiers', 'SingleDefinition', 'ScopedDefinition', 'FactoryDefinition']
+    const statements = parse('src/dsl/definition-types.ts').program.body.map((each) => each.declaration ?? each)
+    const members = statements.filter(({ id }) => names.includes(id?.name)).flatMap(({ body }) => body.body)
+    const methods = members.filter(({ type }) => type === 'TSMethodSignature').map(({ key }) => key.name)
+    expect(listedUnder('Modifiers')).toEqual(new Set(methods))
+  })
+
   test.each(Object.entries(entries))('lists what %s exports, and nothing else', (entry, path) => {
     const exported = parse(`src/${path}.ts`).module.staticExports.flatMap((statement) => statement.entries)
     const names = exported.map(({ exportName }) => (exportName.kind === 'Default' ? 'default' : exportName.name))
