@@ -46,13 +46,8 @@ export class Body {
    */
   async whole(): Promise<Response | undefined> {
     if (this.#isKnownStream) return undefined
-    let timer!: NodeJS.Immediate
-    const late = new Promise<undefined>((resolve) => (timer = setImmediate(resolve, undefined)))
-    const readAhead = (): Promise<Awaited<Read> | undefined> =>
-      Promise.race([this.#ahead[this.#ahead.push(this.#read()) - 1], late]).catch(() => undefined)
-    const first = await readAhead()
-    const last = first?.done === false ? await readAhead() : first
-    clearImmediate(timer)
+    const first = await this.#readAhead()
+    const last = first?.done === false ? await this.#readAhead() : first
     return last?.done ? new Response(first!.value ?? new Uint8Array(), this.#init) : undefined
   }
 
@@ -86,6 +81,16 @@ export class Body {
   /** Resolves once the stream's own code has dealt with it. */
   cancel(): Promise<void> {
     return this.#work.enter(() => this.#source.cancel().catch(ignore))
+  }
+
+  /** Gives `undefined` if the read fails, or takes more than a turn of the event loop. */
+  #readAhead(): Promise<Awaited<Read> | undefined> {
+    const read = this.#read()
+    this.#ahead.push(read)
+    return new Promise((resolve) => {
+      const timer = setImmediate(resolve, undefined)
+      void read.then(resolve, () => resolve(undefined)).then(() => clearImmediate(timer))
+    })
   }
 
   #read(): Read {
