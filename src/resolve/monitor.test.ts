@@ -134,3 +134,14 @@ test('reports a missing method and a frozen instance, and still gives the instan
     expect.stringMatching(/of Frozen.*frozen/),
   ])
 })
+
+test('reports an instance that hides its members, and still gives and disposes it', async () => {
+  const [errors, disposed, Hidden] = [[] as any[], [] as unknown[], token<Account>('Hidden')]
+  const hidden = new Proxy(new Account(), { ownKeys: () => JSON.parse('{') })
+  const definition = single(Hidden, () => hidden).onDispose((instance) => void disposed.push(instance))
+  const container = containerOf([definition.monitor()], (error) => errors.push(error))
+  expect(container.get(Hidden) === hidden).toBe(true)
+  await container.stop()
+  expect(disposed).toHaveLength(1)
+  expect(errors.map(({ message }) => message)).toEqual([expect.stringMatching(/Hidden.*hides its members/)])
+})

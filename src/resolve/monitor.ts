@@ -13,12 +13,22 @@ const originals = new WeakMap<Method, Method>()
 /** A method that cannot be watched is reported, and the instance works on without. */
 export function monitor(plan: Plan, instance: unknown, wanted: readonly string[]): void {
   if (Object(instance) !== instance) return
-  const methods = methodsOf(instance as object)
+  try {
+    wrapMethods(plan, instance as object, wanted)
+  } catch (cause) {
+    // Some proxies throw when asked for their members. The instance has been built, and must still reach its owner.
+    const message = `${label(plan.entry)} cannot be monitored: it hides its members. Remove .monitor().`
+    plan.wiring.injector.report(Object.assign(invalid(message), { cause }))
+  }
+}
+
+function wrapMethods(plan: Plan, instance: object, wanted: readonly string[]): void {
+  const methods = methodsOf(instance)
   for (const name of wanted.length > 0 ? wanted : methods.keys()) {
     const method = methods.get(name)
     const enumerable = Object.prototype.propertyIsEnumerable.call(instance, name)
     const wrapper = method && { value: wrap(plan, name, method), enumerable, writable: true, configurable: true }
-    if (wrapper !== undefined && Reflect.defineProperty(instance as object, name, wrapper)) continue
+    if (wrapper !== undefined && Reflect.defineProperty(instance, name, wrapper)) continue
 
     const why = method === undefined ? 'it has no such method. Check the name' : 'it is frozen or sealed. Leave it open'
     plan.wiring.injector.report(
