@@ -114,6 +114,16 @@ describe.each(WRAPPED.filter(({ family }) => family !== 'hono'))('on the raw res
     ],
     ['an awaited pipeline', (response) => pipeline(new PassThrough(), head(response))],
     [
+      'a pipeline from a generator that outlasts the reply',
+      (response) => {
+        const closed = once(response, 'close')
+        return pipeline(async function* () {
+          yield 'a'
+          await closed.then(() => turns())
+        }, head(response))
+      },
+    ],
+    [
       'writes that wait for drain',
       async (response) => {
         head(response)

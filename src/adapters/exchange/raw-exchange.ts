@@ -229,9 +229,9 @@ export class RawExchange extends NodeExchange implements Success {
   #ignore(name: keyof Methods, args: unknown[]): unknown {
     const callback = args.at(-1)
     if (typeof callback === 'function') process.nextTick(callback, new Error('The reply was not sent.'))
-    if (name !== 'write') return this.raw
-    this.#drainSoon()
-    return false
+    // After its `end`, a pipeline from an iterable waits for `drain` or for a `finish` that may have passed.
+    if (name === 'write' || name === 'end') this.#drainSoon()
+    return name === 'write' ? false : this.raw
   }
 
   /** A handler that waited for a `drain` that never came would hold its scope for ever. */
