@@ -142,6 +142,7 @@ describe('called with a Request alone', () => {
     ],
     ['rejects', () => Promise.reject(error), 'out of stock'],
     ['returns nothing', () => {}, 'must return a Response'],
+    ['returns a network error', () => NativeResponse.error(), 'cannot be sent'],
     ['returns a used Response', used, 'has already been read'],
   ])('a function that %s gets a 500, and commits nothing', async (_name, fetch, message) => {
     const { reply, ledger } = call(fetch)

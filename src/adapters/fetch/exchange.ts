@@ -97,6 +97,7 @@ export class FetchExchange extends Exchange implements Reader {
     const response = result as Response | undefined
     let body: Body | undefined
     try {
+      if (response?.status === 0) throw new TypeError(NETWORK_ERROR)
       if (typeof response?.status === 'number') body = takeBody(response, this.work)
       else if (response !== undefined || !this.#request.headers.has('upgrade')) throw new TypeError(NO_RESPONSE)
     } catch (error) {
@@ -153,3 +154,4 @@ export class FetchExchange extends Exchange implements Reader {
 }
 
 const NO_RESPONSE = 'The function that was given to requestHandler must return a Response, or a promise of one.'
+const NETWORK_ERROR = 'Response.error() cannot be sent. Return a Response with a status, or throw.'
