@@ -18,11 +18,14 @@ model Item {
 }
 `
 
-/** A folder with the newest releases that run on Node 20, and a generated Prisma client. */
+const OTHER_PRISMA_SCHEMA = PRISMA_SCHEMA.replace('postgresql', 'mysql').replace('-js"', '-js"\n  output = "on-mysql"')
+
+/** A folder with the newest releases that run on Node 20, and Prisma clients for PostgreSQL and MySQL. */
 export function installLibraries(): string {
   const libraries = {
     '@mikro-orm/core': '6.6',
     '@mikro-orm/postgresql': '6.6',
+    '@prisma/adapter-mariadb': '7.10',
     '@prisma/adapter-pg': '7.10',
     '@prisma/client': '7.10',
     // Drizzle finds mysql2 only beside itself.
@@ -31,16 +34,25 @@ export function installLibraries(): string {
     kysely: '0.28',
     mysql2: '3',
     pg: '8',
+    'pg-copy-streams': '7',
+    'pg-cursor': '2',
+    'pg-query-stream': '4',
     postgres: '4.3',
     prisma: '7.10',
+    'sql.js': '1',
     typeorm: '1.1',
   }
   return sideInstall(libraries, {
-    files: { 'schema.prisma': PRISMA_SCHEMA },
+    files: { 'schema.prisma': PRISMA_SCHEMA, 'mysql.prisma': OTHER_PRISMA_SCHEMA },
     run(cwd) {
       // Generating does not run the schema engine, and naming any program for it saves its download.
       const env = { ...process.env, PRISMA_SCHEMA_ENGINE_BINARY: process.execPath, CHECKPOINT_DISABLE: '1' }
-      execFileSync(process.execPath, ['node_modules/prisma/build/index.js', 'generate'], { cwd, env })
+      for (const schema of ['schema.prisma', 'mysql.prisma']) {
+        execFileSync(process.execPath, ['node_modules/prisma/build/index.js', 'generate', '--schema', schema], {
+          cwd,
+          env,
+        })
+      }
     },
   })
 }

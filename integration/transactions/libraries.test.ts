@@ -168,6 +168,12 @@ about('Prisma', (rig) => {
     expect(await rig.database.names()).toEqual([])
   })
 
+  test('refuses a client for another database', () => {
+    const adapter = new (load('@prisma/adapter-mariadb').PrismaMariaDb)({})
+    const db = new (load('./on-mysql').PrismaClient)({ adapter })
+    return expectRefusal(entry.prismaTransaction, db, 'needs postgresql', 'has mysql', 'transaction()')
+  })
+
   test('keeps a time limit that the options ask for', async () => {
     const container = rig.container({ definition: entry.prismaTransaction(Tx, Db, { timeout: 1 }) })
     const work = container.runInScope(async () => {
@@ -189,6 +195,12 @@ about('TypeORM', (rig) => {
       .container({ db, onError: (error) => errors.push(error) })
       .runInScope(async () => (await ask()).save('Item', { name: 'a' }))
     expect([await rig.database.names(), errors]).toEqual([['a', 'audit'], [late]])
+  })
+
+  test('refuses a driver that it cannot guard', async () => {
+    const db = await new (load('typeorm').DataSource)({ type: 'sqljs' }).initialize()
+    onTestFinished(() => db.destroy())
+    await expectRefusal(entry.typeormTransaction, db, 'postgres, mysql or mariadb', 'has sqljs', 'transaction()')
   })
 
   test('refuses a DataSource that is not initialized', () =>
