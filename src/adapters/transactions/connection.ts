@@ -1,6 +1,8 @@
 // A connection of pg or mysql2 behind a guard, and its lease for the length of a transaction.
 import { errorMonitor, type EventEmitter } from 'node:events'
+import { Readable, Stream } from 'node:stream'
 import { invalid } from '../../dsl/arguments.ts'
+import { destroy } from './cursors.ts'
 import type { Guard } from './guard.ts'
 import { overlay } from './overlay.ts'
 
@@ -14,6 +16,14 @@ export interface Connection extends EventEmitter {
   promise?(): unknown
   destroy?(): void
   end(): unknown
+}
+
+/** A statement that gives its rows as events: a stream, a cursor of pg-cursor, or a plain query. */
+interface Submitted extends EventEmitter {
+  readonly state?: string
+  close?(): unknown
+  /** Only mysql2 has it. */
+  stream?(...args: unknown[]): Readable
 }
 
 export interface Lease {
@@ -64,7 +74,12 @@ function guardMethod(guard: Guard, connection: Connection, name: 'query' | 'exec
     // Without a callback, mysql2 returns a stream where pg returns a promise.
     if (typeof statement?.submit === 'function' || (!callsBack && connection.promise !== undefined)) {
       guard.admitStream()
-      return (connection[name]!(...args) as EventEmitter).on(errorMonitor, guard.fail)
+      const submitted = followCursor(guard, connection, connection[name]!(...args) as Submitted)
+      // A stream of pg's also errs when its reader leaves, which is no failed statement. The server's has a severity.
+      return submitted.on(
+        errorMonitor,
+        (error) => (submitted instanceof Stream && !error?.severity) || guard.fail(error),
+      )
     }
     if (!callsBack) return guard.run(text, () => connection[name]!(...args) as Promise<unknown>)
 
@@ -78,4 +93,28 @@ function guardMethod(guard: Guard, connection: Connection, name: 'query' | 'exec
       })
     return void guard.run(text, send).then((result) => callback(null, result, ...further), callback)
   }
+}
+
+function followCursor({ cursors }: Guard, connection: Connection, submitted: Submitted): Submitted {
+  const { stream } = submitted
+  if (submitted instanceof Readable && submitted._destroy === Readable.prototype._destroy) {
+    // Destroying it tells the server nothing, as with pg's COPY TO. Only the end of the connection stops it.
+    let hasFailed = false
+    submitted.on(errorMonitor, () => (hasFailed ||= !submitted.destroyed))
+    cursors.add({
+      isOpen: () => !submitted.readableEnded && !hasFailed,
+      close: (reason) => (destroy(submitted, reason), close(connection)),
+    })
+  } else if (submitted instanceof Stream) {
+    cursors.addStream(submitted as Readable)
+  } else if (submitted.close !== undefined) {
+    cursors.add({ isOpen: () => !['done', 'error'].includes(submitted.state!), close: () => submitted.close!() })
+  } else if (typeof stream === 'function') {
+    submitted.stream = (...args) => {
+      const rows = stream.apply(submitted, args)
+      cursors.addStream(rows)
+      return rows
+    }
+  }
+  return submitted
 }

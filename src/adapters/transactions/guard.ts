@@ -2,6 +2,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { invalid } from '../../dsl/arguments.ts'
 import { InjectionError } from '../../index.ts'
+import { Cursors } from './cursors.ts'
 import type { Unit } from './unit.ts'
 
 type Verb = 'begin' | 'commit' | 'rollback' | 'rollback to' | 'other'
@@ -21,6 +22,7 @@ const ignore = (): void => {}
 
 export class Guard {
   readonly unit: Unit
+  readonly cursors: Cursors = new Cursors()
   /** What the server has confirmed, as far as the statements pass through `run`. */
   #seen: 'nothing' | 'begin' | 'commit' | 'rollback' = 'nothing'
   /** The library has the connection to begin and to end, and the scope has it in between. */
@@ -46,7 +48,7 @@ export class Guard {
   async hold(instance: unknown, beforeCommit?: () => Promise<unknown>): Promise<void> {
     this.#holder = 'scope'
     try {
-      await this.unit.use(instance)
+      await this.unit.use(instance).finally(() => this.cursors.anyOpen && this.#closeCursors())
       if (beforeCommit !== undefined) await beforeCommit()
     } finally {
       // Knex gives its connection away if a ROLLBACK takes five seconds, so that must not wait behind a slow query.
@@ -135,6 +137,13 @@ export class Guard {
       this.#seen = verb
     }
     return result
+  }
+
+  async #closeCursors(): Promise<void> {
+    const error = invalid(
+      `${this.unit.where} had to end while a stream or a cursor of it was open. Read that to its end, or close it, before the work ends or the reply begins. To stream rows into a reply, query the database itself, or ask for the transaction only inside scope.runInChild.`,
+    )
+    if ((await this.cursors.closeAll(error)) && this.unit.state === 'committing') throw this.#failure?.error ?? error
   }
 
   #admit(verb: Verb): void {

@@ -33,11 +33,15 @@ interface Connection {
   streamQuery(...args: unknown[]): AsyncIterable<unknown>
 }
 
+interface Provider {
+  provideConnection(run: (connection: Connection) => unknown): Promise<unknown>
+}
+
 export interface Kysely {
   readonly isTransaction: boolean
   transaction(): Builder
   withPlugin(plugin: object): Kysely
-  getExecutor(): { provideConnection(run: (connection: Connection) => unknown): Promise<unknown> }
+  getExecutor(): Provider & { withConnectionProvider(provider: Provider): unknown }
 }
 
 const ROLLBACK = { sql: 'rollback', parameters: [] }
@@ -56,7 +60,16 @@ export function withKyselyLease(guard: Guard, db: Kysely, run: (guarded: Kysely)
     // Adding a plugin is the way to get a copy with an executor of its own.
     const copy = db.withPlugin(NO_PLUGIN)
     const guarded = guardConnection(guard, connection)
-    copy.getExecutor().provideConnection = async (consume) => consume(guarded)
+    const executor = copy.getExecutor()
+    const provide: Provider['provideConnection'] = async (consume) => consume(guarded)
+    const derive = executor.withConnectionProvider.bind(executor)
+    executor.provideConnection = provide
+    executor.withConnectionProvider = (queue) => {
+      // A stream that nobody reads on keeps its turn in the transaction's queue, so the ROLLBACK must go round that.
+      const inTurn = queue.provideConnection.bind(queue)
+      queue.provideConnection = (consume) => (guard.unit.state === 'open' ? inTurn : provide)(consume)
+      return derive(queue)
+    }
     try {
       await run(copy)
     } finally {
@@ -73,7 +86,7 @@ function guardConnection(guard: Guard, connection: Connection): Connection {
     async *streamQuery(...args) {
       guard.admitStream()
       try {
-        yield* connection.streamQuery(...args)
+        yield* guard.cursors.iterate(connection.streamQuery(...args))
       } catch (error) {
         guard.fail(error)
         throw error

@@ -1,3 +1,4 @@
+import type { Readable } from 'node:stream'
 import type { AnyKey, DefinableKey } from '../../dsl/key-types.ts'
 import type { Inject, ScopedDefinition } from '../../index.ts'
 import type { Guard } from './guard.ts'
@@ -26,6 +27,9 @@ interface Query {
   readonly strings: readonly string[]
   handler(query: Query): void
   reject(error: unknown): void
+  cursor(...args: unknown[]): unknown
+  /** It resolves to the stream of a COPY. */
+  readonly streaming?: boolean
 }
 
 export function isPostgresPool(sql: unknown): boolean {
@@ -46,8 +50,11 @@ export function guardSql(guard: Guard, sql: Sql, nested: boolean = false): Sql {
       } catch (error) {
         return query.reject(error)
       }
+      if (query.streaming) onSettled(query, (stream) => stream && guard.cursors.addStream(stream as Readable))
       handler(query)
     }
+    const { cursor } = query
+    query.cursor = (...args) => followCursor(guard, query, cursor, args)
     query.handler = Object.assign(judge, handler)
     return query
   }
@@ -73,6 +80,29 @@ export function guardSql(guard: Guard, sql: Sql, nested: boolean = false): Sql {
   })
   replace('prepare', () => guard.admit('commit'))
   return overlay(sql, overrides)
+}
+
+/** Unlike the query's own `then`, this does not send it. `fn` gets nothing for a failure. */
+function onSettled(query: Query, fn: (result?: unknown) => unknown): void {
+  void Promise.prototype.then.call(query, fn, () => fn())
+}
+
+/** A cursor is an iterable, or calls a function with each batch of rows and waits for its promise. */
+function followCursor({ cursors }: Guard, query: Query, cursor: Query['cursor'], args: unknown[]): unknown {
+  const consume = args.at(-1)
+  if (typeof consume !== 'function') return cursors.iterate(cursor.apply(query, args) as AsyncIterable<unknown>)
+
+  let state: 'open' | 'ended' | Error = 'open'
+  let interrupt: ((reason: Error) => void) | undefined
+  onSettled(query, () => (state = 'ended'))
+  cursors.add({ isOpen: () => state === 'open', close: (reason) => ((state = reason), interrupt?.(reason)) })
+  const interruptible = (...batch: unknown[]): Promise<unknown> =>
+    new Promise((resolve, reject) => {
+      if (state instanceof Error) throw state
+      interrupt = reject
+      Promise.resolve(consume(...batch)).then(resolve, reject)
+    })
+  return cursor.call(query, ...args.slice(0, -1), interruptible)
 }
 
 const postgres: Library<Sql, string> = {
