@@ -1,11 +1,14 @@
 // A stream or a cursor has the connection to itself, so one that is left open must not keep its transaction from ending.
 import { once } from 'node:events'
 import { createServer } from 'node:http'
+import { createRequire } from 'node:module'
+import { join } from 'node:path'
 import { pipeline } from 'node:stream/promises'
 import { currentScope } from 'ambit-di'
 import { requestHandler } from 'ambit-di/http'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { forever, gate, saying } from '../support/probes.ts'
+import { installOlderLibraries } from './install.ts'
 import { canRun } from './fixtures/databases.ts'
 import { library, load, loadNewest } from './fixtures/libraries.ts'
 import { failureOf, useLibrary } from './fixtures/rig.ts'
@@ -101,6 +104,22 @@ describe.runIf(canRun(library('postgres.js')))('a cursor of postgres.js', () => 
       .container()
       .runInScope(async () => (await rig.insert('a')).unsafe(ROWS).cursor(100, (rows) => void (count += rows.length)))
     expect([count, await rig.database.names()]).toEqual([1000, ['a']])
+  })
+
+  test('fails the work if its error was caught outside a savepoint, on release 3 too', async () => {
+    const older = createRequire(join(installOlderLibraries(), 'package.json'))('postgres')(rig.database.target)
+    onTestFinished(() => older.end())
+    const read = (sql) => sql`select 1 / 0`.cursor()[Symbol.asyncIterator]().next()
+    for (const [db, name] of [
+      [rig.db, 'newer'],
+      [older, 'older'],
+    ]) {
+      const container = rig.container({ db })
+      const work = container.runInScope(async () => failureOf(read(await rig.insert('lost'))))
+      expect(await failureOf(work)).toContain('transaction is aborted')
+      await container.runInScope(async () => failureOf((await rig.insert(name)).savepoint(read)))
+    }
+    expect(await rig.database.names()).toEqual(['newer', 'older'])
   })
 
   test('fails with the work, if its function still waits', async () => {

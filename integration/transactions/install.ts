@@ -61,3 +61,8 @@ export function installLibraries(): string {
 export function installNewerLibraries(): string {
   return sideInstall({ kysely: '0.29', '@mikro-orm/core': '7', '@mikro-orm/postgresql': '7' })
 }
+
+/** A folder with the release of postgres.js that does not check the answer to its COMMIT. */
+export function installOlderLibraries(): string {
+  return sideInstall({ postgres: '3.4' })
+}

@@ -21,6 +21,10 @@ export function destroy(stream: Readable | Writable, reason: Error): void {
 export class Cursors {
   #cursors: Cursor[] = []
 
+  get anyUsed(): boolean {
+    return this.#cursors.length > 0
+  }
+
   get anyOpen(): boolean {
     return this.#cursors.some((cursor) => cursor.isOpen())
   }
@@ -61,7 +65,7 @@ export class Cursors {
   async closeAll(reason: Error): Promise<boolean> {
     // A reader that has just left takes a few ticks to reach the head of its pipe.
     await new Promise((resolve) => setImmediate(resolve))
-    const open = this.#cursors.splice(0).filter((cursor) => cursor.isOpen())
+    const open = this.#cursors.filter((cursor) => cursor.isOpen())
     for (const cursor of open) void (async () => cursor.close(reason))().catch(ignore)
     return open.length > 0
   }

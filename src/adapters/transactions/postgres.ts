@@ -20,6 +20,7 @@ type Method = (...args: unknown[]) => unknown
 
 export interface Sql extends Method {
   begin(...args: unknown[]): Promise<unknown>
+  unsafe(text: string): PromiseLike<unknown>
 }
 
 /** A query is sent when it is awaited, by a call of its `handler`. */
@@ -36,7 +37,7 @@ export function isPostgresPool(sql: unknown): boolean {
   return hasMethods(sql, 'begin', 'reserve', 'unsafe')
 }
 
-/** postgres.js notices a failed statement and a silent rollback by itself, so the guard only has to refuse. */
+/** postgres.js notices a failed statement by itself, so the guard only has to refuse. */
 export function guardSql(guard: Guard, sql: Sql, nested: boolean = false): Sql {
   const members = sql as unknown as Record<string, Method | undefined>
   const guardQuery = (made: unknown): unknown => {
@@ -110,7 +111,11 @@ const postgres: Library<Sql, string> = {
   expected: 'what postgres() returns',
   optionsAre: 'string',
   fits: isPostgresPool,
-  run: (guard, sql, mode = '') => sql.begin(mode, (inner: Sql) => guard.hold(guardSql(guard, inner))),
+  run: (guard, sql, mode = '') =>
+    sql.begin(mode, (inner: Sql) =>
+      // Release 3 overlooks the failure of a cursor or a COPY, and takes the server's rollback for a commit.
+      guard.hold(guardSql(guard, inner), async () => guard.cursors.anyUsed && (await inner.unsafe('select 1'))),
+    ),
 }
 
 /** Defines a transaction per scope on postgres.js. `options` is the mode of `sql.begin`, such as `'read only'`. */
