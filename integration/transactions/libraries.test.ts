@@ -168,6 +168,19 @@ about('Prisma', (rig) => {
     expect(await rig.database.names()).toEqual([])
   })
 
+  test('serves the next work at once, after a connection was lost during a COMMIT', async () => {
+    await rig.database.query(`
+      create table fatal ();
+      create function hang_up() returns trigger language plpgsql as
+        'begin perform pg_terminate_backend(pg_backend_pid()), pg_sleep(10); end';
+      create constraint trigger hang_up after insert on fatal initially deferred for each row execute function hang_up()`)
+    const container = rig.container()
+    const work = container.runInScope(async () => (await ask()).$executeRaw`insert into fatal default values`)
+    expect(await failureOf(work)).toContain('terminating connection')
+    await container.runInScope(() => rig.insert('next'))
+    expect(await rig.database.names()).toEqual(['next'])
+  })
+
   test('refuses a client for another database', () => {
     const adapter = new (load('@prisma/adapter-mariadb').PrismaMariaDb)({})
     const db = new (load('./on-mysql').PrismaClient)({ adapter })

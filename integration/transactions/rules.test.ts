@@ -208,8 +208,6 @@ describe.each(libraries.filter(canRun))('$name', (library) => {
             if (then === 'throws') throw refused
           })
           expect(await failureOf(work)).not.toBe('no error')
-          // Prisma gives it back to its pool, which drops it only once its socket has closed.
-          if (library.name === 'Prisma') await rig.database.wire!.closed()
           await run(() => insert('next'))
           expect(await names()).toEqual(['next'])
         },

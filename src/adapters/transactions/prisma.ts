@@ -73,7 +73,14 @@ const prisma: Library<Client, { maxWait?: number; timeout?: number }> = {
 
     const limits = { maxWait: options?.maxWait ?? NO_LIMIT, timeout: options?.timeout ?? NO_LIMIT }
     const guarded = client.$extends({ query: { $allOperations } })
-    return guarded.$transaction((tx) => guard.hold(tx, () => probe(tx)), { ...options, ...limits })
+    const transact = (): Promise<unknown> =>
+      guarded.$transaction((tx) => guard.hold(tx, () => probe(tx)), { ...options, ...limits })
+    return transact().catch((error: unknown) => {
+      // Prisma gives a lost connection back to its pool, where a BEGIN can get it before its socket has closed.
+      if (guard.unit.state === 'beginning' && /terminated unexpectedly|ECONNRESET|EPIPE/.test(messageOf(error)))
+        return transact()
+      throw error
+    })
   },
 }
 
