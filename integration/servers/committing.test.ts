@@ -135,6 +135,15 @@ describe.each(WRAPPED.filter(({ family }) => family !== 'hono'))('on the raw res
     await expectTakenBack(kind, (_request, response) => write(response))
   })
 
+  test.runIf(kind.protocol === 'HTTP/1.1').each([
+    ['given to writeHead', (response) => response.writeHead(200, 'a\nb')],
+    ['set on the response', (response) => Object.assign(response, { statusMessage: 'a\nb' }).end()],
+  ])('a status message that Node refuses commits nothing: %s', async (_, write) => {
+    const { get, ledger } = await serve(kind, (_request, response) => void (inject(Transaction), write(response)))
+    expect((await get()).status).toBe(500)
+    expect(await ledger.disposed()).toMatchObject([{ commits: 0, outcomes: [{ ok: false }] }])
+  })
+
   test('a failed commit takes back a reply that was to be chunked', async () => {
     const chunked = kind.protocol === 'HTTP/1.1' ? { 'transfer-encoding': 'chunked' } : {}
     await expectTakenBack(kind, () => (doom(), { headers: chunked, body: new PassThrough().end('placed') }))

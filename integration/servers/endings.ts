@@ -110,6 +110,7 @@ export const ENDINGS: readonly Ending[] = [
 
   ...([
     { name: 'writeHead and end', handler: ({ response }) => void response.writeHead(201, { location: '/1' }).end('raw'), status: 201, ok: true },
+    { name: 'writeHead with a reason and a list', only: 'HTTP/1.1', handler: ({ response }) => void response.writeHead(201, 'Made', ['location', '/1']).end('raw'), status: 201, ok: true },
     { name: 'writeHead with a refusal', handler: ({ response }) => void response.writeHead(403).end(), status: 403, ok: false },
     { name: 'writeHead, and an end from a timer', handler: (stage) => (stage.response.writeHead(200), later(end)(stage)), status: 200, ok: true },
     { name: 'flushHeaders', handler: (stage) => (stage.response.flushHeaders(), later(end)(stage)), status: 200, ok: true },
@@ -120,6 +121,7 @@ export const ENDINGS: readonly Ending[] = [
     { name: 'a reply from a timer', handler: later((stage) => (stage.use(), end(stage))), status: 200, ok: true },
     { name: "a reply from the request's end event", method: 'POST', handler: (stage) => void stage.request.resume().on('end', () => (stage.use(), end(stage))), status: 200, ok: true },
     { name: 'a header that Node refuses', throws: true, only: 'HTTP/1.1', handler: ({ response }) => void response.writeHead(200, { 'x-note': 'a\nb' }), status: 500, ok: false },
+    { name: 'a list of headers that Node refuses', throws: true, only: 'HTTP/1.1', handler: ({ response }) => void response.writeHead(200, ['x-note', 'a\nb']), status: 500, ok: false },
     { name: 'a body that Node refuses', throws: true, only: 'HTTP/1.1', handler: ({ response }) => void response.end({} as never), status: 500, ok: false },
     { name: 'a handler that works on after its reply', handler: (stage) => (end(stage), after('outlast', () => {})(stage)), status: 200, ok: true },
     { name: 'a throw straight after the reply', throws: true, handler: (stage) => (end(stage), fail()), status: 200, ok: false, committed: true, error, unseen: { koa: { ok: true, error: undefined } } },

@@ -85,7 +85,7 @@ export class HeldResponse {
     if (typeof args[last] === 'object' && args[last] !== null)
       args[last] = this.#head = snapshot(raw, args[last] as OutgoingHttpHeaders) as OutgoingHttpHeaders
     raw.statusCode = args[0] as number
-    this.#keep(writeHead, args)
+    this.#keep(writeHead, args, typeof args[1] === 'string' ? args[1] : undefined)
     return raw
   }
 
@@ -104,19 +104,20 @@ export class HeldResponse {
   }
 
   /** Returns false if the hold is over. */
-  #keep(method: Method, args: unknown[]): boolean {
+  #keep(method: Method, args: unknown[], reason?: string): boolean {
     if (this.#calls === undefined) return false
+    if (this.#status === undefined) this.#closeHead(reason)
     this.#calls.push(method, args)
-    if (this.#status === undefined) this.#closeHead()
     return true
   }
 
-  /** Node reads these two for `headersSent`, and to refuse any change of a header. */
-  #closeHead(): void {
+  #closeHead(reason: string | undefined): void {
     const raw = this.#raw
+    if (raw.stream === undefined && (reason ??= raw.statusMessage)) validateHeaderValue('statusMessage', reason)
     this.#status = raw.statusCode
     if (nativeState(raw, 'headersSent')) return
     this.#fakesHead = true
+    // Node reads these two for `headersSent`, and to refuse any change of a header.
     if (raw.stream === undefined) raw._header = 'held'
     else Object.defineProperty(raw.stream, 'headersSent', { value: true, configurable: true })
   }
@@ -132,14 +133,23 @@ const WRITABLE_ENDED: PropertyDescriptor = {
 
 /** The headers as they are now. It throws for one that Node would refuse, so that such a reply never commits. */
 function snapshot(raw: RawResponse, headers: OutgoingHttpHeaders): object {
-  if (Array.isArray(headers)) return [...headers]
+  if (Array.isArray(headers)) {
+    // Node takes a list of pairs, or names and values in turn.
+    const flat: unknown[] = Array.isArray(headers[0]) ? headers.flat() : headers
+    for (let at = 0; at < flat.length; at += 2) checkHeader(raw, flat[at] as string, flat[at + 1])
+    return [...headers]
+  }
   const copy = { ...headers }
   for (const name in copy) {
     const value = copy[name]
     if (Array.isArray(value)) copy[name] = [...value]
-    if (raw.stream !== undefined) continue
-    validateHeaderName(name)
-    validateHeaderValue(name, value as string)
+    checkHeader(raw, name, value)
   }
   return copy
+}
+
+function checkHeader(raw: RawResponse, name: string, value: unknown): void {
+  if (raw.stream !== undefined) return
+  validateHeaderName(name)
+  validateHeaderValue(name, value as string)
 }
