@@ -37,6 +37,11 @@ describe('a view of a longer-lived dependency', () => {
     ['that is a proxy', [scoped(View, [Db], (db) => new Proxy(db, {}))], []],
     ['that is a proxy which binds', [scoped(View, [Db], (db) => new Proxy(db, binding))], []],
     ['of the same class', [scoped(View, [Db], withSchema)], [WARNING]],
+    [
+      'of a subclass',
+      [scoped(View, [Db], (db) => Object.setPrototypeOf(withSchema(db), class extends Database {}.prototype))],
+      [WARNING],
+    ],
     ['from a factory', [factory(View, [Db], withSchema)], [WARNING]],
     ['that was injected', [scoped(View, () => withSchema(inject(Db)))], [WARNING]],
     ['by way of a scoped', [scoped(Inner, [Db], (db) => db), scoped(View, [Inner], withSchema)], [WARNING]],
@@ -114,4 +119,24 @@ test.each([
   const db = container.get(Db)
   const instance = await container.runInScope(() => inject(View))
   expect([instance.destroyed, db.destroyed, warned()]).toEqual([1, 0, []])
+})
+
+test('an instance that shares only a base class with its dependency is no view', async () => {
+  const warned = warnings()
+  class Pool extends Database {}
+  class Session extends Database {}
+  const container = containerOf([single(Db, Pool), scoped(View, [Db], () => new Session())])
+  const session = await container.runInScope(() => inject(View))
+  expect([session.destroyed, container.get(Db).destroyed, warned()]).toEqual([1, 0, []])
+})
+
+test("an instance of another class that was handed its dependency's disposer may be a view", async () => {
+  const [warned, dispose] = [warnings(), vi.fn()]
+  class Pool {
+    [Symbol.dispose] = dispose
+  }
+  class Facade {}
+  const container = containerOf([single(Db, Pool), scoped(View, [Db], (db) => Object.assign(new Facade(), db))])
+  await container.runInScope(() => void inject(View))
+  expect([dispose.mock.calls, warned()]).toEqual([[], [WARNING]])
 })

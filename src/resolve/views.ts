@@ -11,7 +11,7 @@ const warned = new WeakSet<Plan>()
 
 /**
  * Whether an instance that has a disposal symbol is a view of a dependency that outlives it. With `'perhaps'` the two
- * share that method, as a copy with a connection of its own does too.
+ * are akin and share that method, as a copy with a connection of its own does too.
  */
 export function isView(
   plan: Plan,
@@ -30,9 +30,20 @@ export function isView(
     if (types.isProxy(instance) && isAlike && (disposer === outers || isBound)) return true
     if (disposer !== outers) continue
     if (Object.prototype.isPrototypeOf.call(outer, instance)) return true
-    verdict = 'perhaps'
+    if (hasOwnDisposer(instance) || areOfOneLine(instance, outer as object)) verdict = 'perhaps'
   }
   return verdict
+}
+
+/** Whether the class of one is or extends that of the other. Two kinds of stream, say, only have a base in common. */
+function areOfOneLine(a: object, b: object): boolean {
+  const isBaseOf = (base: object | null, other: object): boolean =>
+    Object.prototype.isPrototypeOf.call(base ?? {}, other)
+  return isBaseOf(Object.getPrototypeOf(a), b) || isBaseOf(Object.getPrototypeOf(b), a)
+}
+
+function hasOwnDisposer(instance: object): boolean {
+  return Object.hasOwn(instance, Symbol.asyncDispose) || Object.hasOwn(instance, Symbol.dispose)
 }
 
 export function warnOfView(plan: Plan): void {
