@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os'
 import { fileURLToPath } from 'node:url'
 import { defineConfig } from 'vitest/config'
 
@@ -15,6 +16,8 @@ export default defineConfig({
   },
   test: {
     execArgv: ['--expose-gc'],
+    // Most integration tests wait for a server or a child process, so even a small machine can run several.
+    maxWorkers: Math.max(4, availableParallelism() - 1),
     testTimeout: 30_000,
     hookTimeout: 120_000,
     // The runtime's tests run twice: with every plan compiled on first use, and with none compiled.
@@ -24,6 +27,7 @@ export default defineConfig({
         test: {
           name: 'compiled',
           include: core,
+          isolate: false,
           setupFiles: 'integration/support/plans.ts',
           env: { PLANS: 'compiled' },
         },
@@ -33,6 +37,7 @@ export default defineConfig({
         test: {
           name: 'closures',
           include: core,
+          isolate: false,
           setupFiles: 'integration/support/plans.ts',
           env: { PLANS: 'closures' },
         },

@@ -1,11 +1,24 @@
 import { afterEach, describe, expect, test } from 'vitest'
-import { killScripts } from '../../integration/support/processes.ts'
+import { killScripts, spawnScript } from '../../integration/support/processes.ts'
 import { hasServers } from '../../integration/support/servers.ts'
-import { soak, TINY } from './spawn.ts'
+
+/** The smallest soak that is allowed. */
+const TINY = ['--requests', '1000', '--jobs', '1000']
+
+async function soak(...args) {
+  const child = spawnScript('scripts/soak/main.ts', { args })
+  const { code } = await child.exited
+  return { code, output: child.output, failures: child.lines.filter((line) => line.startsWith('  FAIL')) }
+}
 
 afterEach(killScripts)
 
 describe.skipIf(!hasServers('redis'))('a tiny soak', { timeout: 180_000 }, () => {
+  test('passes with no fault', async () => {
+    const { code, output } = await soak(...TINY)
+    expect(code, output).toBe(0)
+  })
+
   test.each([
     ['crossed', ['nothing is crossed']],
     ['undisposed', ['built equals disposed']],
@@ -27,4 +40,14 @@ describe.skipIf(!hasServers('redis'))('a tiny soak', { timeout: 180_000 }, () =>
       expect(caught, output).toHaveLength(3)
     }
   })
+})
+
+test.each([
+  [['--requests', '1,000'], '--requests must be a whole number'],
+  [['--jobs', '0'], '--jobs must be a whole number'],
+  [['--fault', 'gremlin'], 'There is no fault named gremlin'],
+])('the soak refuses %j', async (args, message) => {
+  const { code, output } = await soak(...args)
+  expect(code).toBe(2)
+  expect(output).toContain(message)
 })
