@@ -34,7 +34,7 @@ export const dbSuite: Suite = {
     const runner = serving({
       worker,
       load,
-      warmUp: 6000,
+      warmUp: 30_000,
       usageAfter: (sent) => ((answered = sent), worker.call('usage')),
     })
 

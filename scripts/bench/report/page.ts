@@ -11,7 +11,8 @@ import { columnsOf, type Run, save } from './runs.ts'
 import { figuresTable, peerWinsTable, setupTable } from './tables.ts'
 
 const docs = join(checkout, 'docs')
-const workloads = [...coreSuite.workloads, ...httpSuite.workloads, ...dbSuite.workloads, ...importSuite.workloads]
+const suites = [coreSuite, httpSuite, dbSuite, importSuite]
+const workloads = suites.flatMap((suite) => suite.workloads)
 
 function replaceBlock(page: string, name: string, content: string): string {
   const block = new RegExp(`(<!-- figures: ${name} -->)[^]*?(<!-- /figures -->)`)
@@ -21,7 +22,7 @@ function replaceBlock(page: string, name: string, content: string): string {
 
 export function publish(run: Run): void {
   const runs = save(run)
-  const columns = columnsOf(runs)
+  const columns = columnsOf(runs, suites)
   const blocks = new Map([
     ['peer-wins', peerWinsTable(workloads, columns)],
     ['setup', setupTable(runs)],

@@ -2,7 +2,7 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import type { Figures } from '../harness/rounds.ts'
-import type { Workload } from '../harness/suite.ts'
+import type { Suite, Workload } from '../harness/suite.ts'
 
 export interface Run {
   readonly suite: string
@@ -35,11 +35,14 @@ export function save(run: Run): Run[] {
   return JSON.parse(text)
 }
 
-export function columnsOf(runs: readonly Run[]): Column[] {
+export function columnsOf(runs: readonly Run[], suites: readonly Suite[]): Column[] {
+  // A workload's id is unique only within its suite.
+  const suiteOf = new Map(suites.flatMap(({ id, workloads }) => workloads.map((workload) => [workload, id] as const)))
   return [...new Set(runs.map(majorOf))]
     .sort((a, b) => a - b)
     .map((major) => ({
       title: `Node ${major}`,
-      figuresOf: ({ id }) => runs.find((run) => majorOf(run) === major && id in run.figures)?.figures[id] ?? {},
+      figuresOf: (workload) =>
+        runs.find((run) => majorOf(run) === major && run.suite === suiteOf.get(workload))?.figures[workload.id] ?? {},
     }))
 }
