@@ -7,7 +7,7 @@ import { tmpdir, userInfo } from 'node:os'
 import { delimiter, dirname, join } from 'node:path'
 import pg from 'pg'
 import { Child } from './processes.ts'
-import { sideInstall } from './side-install.ts'
+import { condaInstall, sideInstall } from './side-install.ts'
 
 const host = '127.0.0.1'
 const binaries = { redis: 'redis-server', postgres: 'initdb', mariadb: 'mariadbd' }
@@ -69,8 +69,8 @@ export async function startRedis(): Promise<RedisServer> {
 }
 
 /**
- * Starts a PostgreSQL cluster, with the system's binaries or else npm's. Its `url` names the database `postgres`, as a
- * superuser with no password.
+ * Starts a PostgreSQL cluster, with the system's binaries, else conda-forge's, else npm's. Its `url` names the database
+ * `postgres`, as a superuser with no password.
  */
 export async function startPostgres(): Promise<PostgresServer> {
   const programs = findPostgres()
@@ -186,6 +186,8 @@ function findPostgres(): { home: string; fromNpm: boolean } {
   if (findBinary('postgres') !== undefined || !npmHasPostgres) {
     return { home: dirname(dirname(realpathSync(requireBinary('postgres')))), fromNpm: false }
   }
+  const fromConda = condaInstall('postgresql', 17)
+  if (fromConda !== undefined) return { home: fromConda, fromNpm: false }
   const name = `@embedded-postgres/${platform}`
   const installed = join(sideInstall({ [name]: '17.10.0-beta.17' }), 'node_modules', name)
   // npm cannot pack the links between its libraries. This is its install script, which restores them.
