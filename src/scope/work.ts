@@ -5,7 +5,7 @@ import type { ScopeNode, Writing } from './node.ts'
 type Node = Writing<'workState' | 'caller' | 'work' | 'holds' | 'busy' | 'awaitsChildren' | 'lastTask'>
 
 /**
- * A scope with `'none'` stays open until it is closed. Any other was opened for one piece of work,. Once that has
+ * A scope with `'none'` stays open until it is closed. Any other was opened for one piece of work. Once that has
  * `'returned'`, its handler is over, and a failure rolls back at once. Once it has `'ended'`, the scope completes and
  * closes by itself.
  */
