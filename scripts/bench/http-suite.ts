@@ -89,7 +89,7 @@ export const httpSuite: Suite = {
     'awilix-express',
   ],
 
-  async start(launch, { table }, { trial }) {
+  async start(launch, _workload, { trial }) {
     const worker = await launch<ServerCommands>('server-worker.js')
     const load = await Load.open(await worker.call('port'), exchanges)
 
@@ -104,6 +104,6 @@ export const httpSuite: Suite = {
       }
     }
     // Node 24 is still compiling Koa after 15,000 requests, on threads whose time counts.
-    return serving({ worker, load, warmUp: table === 'servers' ? 35_000 : 15_000, usageAfter })
+    return serving({ worker, load, warmUp: 35_000, usageAfter })
   },
 }
