@@ -68,14 +68,17 @@ export function send(protocol: Protocol, port: number, path: string, sending: Se
       return Object.assign(request, { cancel: () => request.destroy() })
     }
     const session = connectHttp2(`http://${host}:${port}`).on('error', ignore)
-    const stream = session.request({ ':path': path, ':method': method, ...headers }).on('error', ignore)
+    // `stream.close` would end the body before its reset. After a short body, Node 24.16 tells the server of neither.
+    const leaving = new AbortController()
+    const stream = session.request({ ':path': path, ':method': method, ...headers }, { signal: leaving.signal })
+    stream.on('error', ignore)
     stream.on('response', (received) => read(received[':status'], received, stream))
     stream.on('close', () => {
       got.whole = got.status !== undefined && !left && stream.rstCode === constants.NGHTTP2_NO_ERROR
       session.close()
       over.open()
     })
-    return Object.assign(stream, { cancel: () => stream.close(constants.NGHTTP2_CANCEL) })
+    return Object.assign(stream, { cancel: () => leaving.abort() })
   }
 
   const request = begin()
