@@ -1,4 +1,4 @@
-import { defineModule, defineScope, factory, inject, provide, provided, scoped, single, value } from 'ambit-di'
+import { defineModule, defineScope, factory, inject, lazy, provide, provided, scoped, single, value } from 'ambit-di'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { containerOf, saying, tokens } from '../../integration/support/probes.ts'
 
@@ -119,6 +119,17 @@ test.each([
   const db = container.get(Db)
   const instance = await container.runInScope(() => inject(View))
   expect([instance.destroyed, db.destroyed, warned()]).toEqual([1, 0, []])
+})
+
+test.each([
+  ['directly', [single(View, [lazy(View)], () => new Database())]],
+  ['through a factory', [single(View, [Inner], () => new Database()), factory(Inner, [lazy(View)], () => ({}))]],
+])('a single that refers to itself %s is no view of itself', async (_, definitions) => {
+  const [warned, feature] = [warnings(), defineModule('feature', definitions)]
+  const container = containerOf([feature])
+  const instance = container.get(View)
+  await container.unloadModules([feature])
+  expect([instance.destroyed, warned()]).toEqual([1, []])
 })
 
 test('an instance that shares only a base class with its dependency is no view', async () => {

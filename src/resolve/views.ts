@@ -79,6 +79,8 @@ function outerDependencies(plan: Plan, scope: ScopeNode, values: readonly Pair[]
     const listed: readonly unknown[] = asker.entry.recipe.dependencies
     for (const { key, value } of pairs) if (listed.includes(key)) outer.push(value)
     for (const target of [...asker.dependencies(false), ...asker.dependencies(true)]) {
+      // A lazy dependency can lead back to the plan itself.
+      if (target === plan) continue
       const owner = scopes.find(({ kind }) => target.entry.kind === undefined || kind === target.entry.kind)
       if (target.lifetime === 'single') outer.push(target.instance)
       else if (target.lifetime === 'scoped' && owner !== scope) outer.push(owner && slotOf(owner, target)?.value)
