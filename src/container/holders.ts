@@ -2,6 +2,7 @@
 import { intern } from '../dsl/keys.ts'
 import { entryName, fault, label } from '../graph/messages.ts'
 import type { Plan } from '../resolve/plan.ts'
+import { ownedBy } from '../scope/instances.ts'
 import { isLocal } from '../scope/order.ts'
 import { slotsFrom } from '../scope/slots.ts'
 import { subtree } from '../scope/tree.ts'
@@ -20,10 +21,16 @@ function isBuilt({ built, pending }: Plan): boolean {
 }
 
 function residentsOf(core: Core): Resident[] {
-  const slots = subtree(core.root).flatMap((scope) => (isForWork(scope) ? [] : slotsFrom(scope.slots)))
+  const scopes = subtree(core.root).filter((scope) => !isForWork(scope))
+  const slots = scopes.flatMap(({ slots }) => slotsFrom(slots))
+  // A factory's instance has no slot, but stays with the scope that must dispose it. The root's go with their singles.
+  const made = scopes
+    .flatMap((scope) => (scope.isRoot ? [] : ownedBy(scope)))
+    .filter(({ maker }) => maker.lifetime === 'factory')
   return [
     ...core.wiring.allPlans().flatMap((plan) => (isBuilt(plan) ? { plan, identity: plan } : [])),
     ...slots.filter(({ built, value }) => built || value).map((slot) => ({ plan: slot.key as Plan, identity: slot })),
+    ...made.map((owned) => ({ plan: owned.maker as Plan, identity: owned })),
   ]
 }
 

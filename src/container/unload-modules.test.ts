@@ -105,6 +105,45 @@ describe('unloadModules', () => {
     expect(log).toEqual(['+A', '-A'])
   })
 
+  test.each([
+    ['a single', logged(A)],
+    ['a scoped', scoped(A, () => log.push('+A')).onDispose(note('-A'))],
+  ])('refuses %s that is held by what a factory has left with a long-lived scope', async (_, definition) => {
+    const feature = moduleOf(definition)
+    const container = await started(feature, moduleOf(factory(B, [optional(A)], () => 1).onDispose(note('-B'))))
+    const tenant = container.createScope()
+    tenant.get(B)
+    await expect(container.unloadModules([feature])).rejects.toMatchObject({ code: 'IN_USE', path: ['B', 'A'] })
+    await tenant.close()
+    await container.unloadModules([feature])
+    expect(log).toEqual(['+A', '-B', '-A'])
+  })
+
+  test.each([
+    ['onFail', 'discard'],
+    ['onComplete', 'complete'],
+  ])('disposes nothing under an %s hook that begins while it waits for work', async (hook, call) => {
+    const [work, ending] = [gate(), gate()]
+    const slow = () => ending.passed.then(note('ended'))
+    const feature = moduleOf(
+      scoped(A, () => 1)
+        [hook](slow)
+        .onDispose(note('-A')),
+    )
+    const container = await started(feature)
+    const tenant = container.createScope()
+    tenant.get(A)
+    void container.runInScope(() => work.passed)
+    const unloaded = container.unloadModules([feature])
+    await tick()
+    void tenant[call]()
+    work.open()
+    await tick()
+    ending.open()
+    await unloaded
+    expect(log).toEqual(['ended', '-A'])
+  })
+
   test('is not held up by what was built before the load, or reads through a lazy', async () => {
     const feature = moduleOf(logged(A))
     const container = await started(

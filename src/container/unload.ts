@@ -89,7 +89,7 @@ export class Unload {
     const goes = ({ maker, keeper }: Owned): boolean => this.#goes((keeper ?? maker) as Plan)
     for (const scope of subtree(this.#core.root).reverse()) {
       // A scope that is closing disposes its own, and those go before the singles.
-      if (!scope.isRoot && scope.closed) await until(scope, () => scope.phase === Phase.gone)
+      while (runsHooks(scope)) await until(scope, () => !runsHooks(scope))
       if (isForWork(scope) || scope.gate === Gate.shut || !ownedBy(scope).some(goes)) continue
       const queue = dependentsFirst(scope).filter(goes)
       disown(scope, queue)
@@ -114,4 +114,10 @@ export class Unload {
     }
     for (const plan of wiring.allPlans()) plan.dropRecords((asked) => this.#goes(asked))
   }
+}
+
+/** Whether it is disposing its instances, or is long-lived and is completing them or rolling them back. */
+function runsHooks(scope: ScopeNode): boolean {
+  if (scope.isRoot || scope.phase === Phase.gone) return false
+  return scope.closed || (!isForWork(scope) && (scope.isRollingBack || scope.completion !== undefined))
 }
