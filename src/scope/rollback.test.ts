@@ -368,3 +368,17 @@ describe('a unit of work commits last', () => {
     expect(log).toEqual(['Events', 'Tx', 'Connection'])
   })
 })
+
+test('a failure after a completion undoes only what was built since', async () => {
+  const undone = []
+  const undoable = (key) => scoped(key, () => key.name).onFail((name) => void undone.push(name))
+  const container = containerOf([undoable(Upload), undoable(Orders)])
+  const work = container.runInScope(async (scope) => {
+    inject(Upload)
+    await scope.complete()
+    inject(Orders)
+    throw boom
+  })
+  expect(await rejection(work)).toBe(boom)
+  expect(undone).toEqual(['Orders'])
+})
