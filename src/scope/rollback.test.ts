@@ -379,6 +379,6 @@ test('a failure after a completion undoes only what was built since', async () =
     inject(Orders)
     throw boom
   })
-  expect(await rejection(work)).toBe(boom)
+  await expect(work).rejects.toBe(boom)
   expect(undone).toEqual(['Orders'])
 })
